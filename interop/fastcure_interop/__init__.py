@@ -1,0 +1,1 @@
+"""Cross-checks of fastcure fits in R."""

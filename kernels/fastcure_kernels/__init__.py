@@ -1,0 +1,1 @@
+"""Compiled code on plain arrays. Internal to fastcure: the public entry is `fastcure.arrays`."""

@@ -7,7 +7,9 @@ __version__ = "0.1.0"
 
 # Each public name and its module, imported on first use so that `import fastcure` is instant.
 _PUBLIC = {
+    "Cohort": "data.cohort",
     "DataError": "errors",
+    "LifeTable": "data.life_table",
 }
 
 __all__ = sorted(_PUBLIC)

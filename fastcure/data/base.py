@@ -1,0 +1,187 @@
+"""What life tables and cohorts share: roles, validation and the wording of errors."""
+
+import copy
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+
+from fastcure.errors import DataError
+
+
+class Rule(NamedTuple):
+    """The rows that break a rule, and the cause and remedy for one of them, by position."""
+
+    broken: np.ndarray
+    explain: Callable[[int], str]
+
+
+def as_frame(data: Any) -> pd.DataFrame:
+    """A pandas frame from a pandas, polars or Arrow one, or from a mapping of columns."""
+    if isinstance(data, pd.DataFrame):
+        return data
+    if isinstance(data, Mapping):
+        scalars = all(np.ndim(value) == 0 for value in data.values())
+        try:
+            return pd.DataFrame(data, index=[0] if scalars else None)
+        except ValueError as error:
+            raise DataError(f"these columns do not make a table: {error}.") from None
+    if hasattr(data, "collect") and hasattr(data, "lazy"):
+        data = data.collect()
+    if hasattr(data, "to_pandas"):
+        try:
+            return data.to_pandas()
+        except ImportError:  # polars converts through pyarrow, which may be absent
+            return pd.DataFrame(data.to_dict(as_series=False))
+    raise TypeError(f"expected a pandas, polars or Arrow frame, not {type(data).__name__}.")
+
+
+def require_columns(frame: pd.DataFrame, names: Any, purpose: str) -> None:
+    """Raise unless each of `names` is a column of `frame`."""
+    for name in names:
+        if name not in frame.columns:
+            known = ", ".join(str(column) for column in frame.columns[:40])
+            raise DataError(f"there is no column {name!r} for {purpose}. The columns are: {known}.")
+
+
+def number(value: float) -> str:
+    """A number as a message shows it."""
+    return f"{value:.10g}"
+
+
+class SurvivalData:
+    """A frame whose role columns have their default names and have been checked."""
+
+    frame: pd.DataFrame
+    notes: tuple[str, ...] = ()
+    """What a reader did to the file: the roles that it chose, and the rows that it left out."""
+
+    _names: dict[str, str]  # role -> the user's name for its column
+    _invalid: np.ndarray | None = None  # impossible rows, which strict=False keeps
+    _optional_values: tuple[str, ...] = ()  # roles in which a value may be missing
+
+    def _adopt(self, data: Any, names: dict[str, str | None], strict: bool) -> None:
+        frame = as_frame(data)
+        if frame.columns.has_duplicates:
+            repeated = frame.columns[frame.columns.duplicated()][0]
+            raise DataError(f"two columns are named {repeated!r}. Rename one.")
+        self._names = {role: name for role, name in names.items() if name is not None}
+        for role, name in self._names.items():
+            require_columns(frame, [name], f"`{role}`")
+            if list(self._names.values()).count(name) > 1:
+                raise DataError(f"column {name!r} is given two roles. Give `{role}` a column of its own.")
+        if len(frame) == 0:
+            raise DataError("the data have no rows.")
+
+        renames = {name: role for role, name in self._names.items() if name != role}
+        for role in self._names:
+            if role in frame.columns and role not in self._names.values():
+                spare = f"{role}_original"
+                while spare in frame.columns:
+                    spare += "_"
+                renames[role] = spare
+        # Before pandas 3, only a deep copy is safe from the caller's later edits.
+        self.frame = frame.copy(deep=pd.__version__.startswith("2"))
+        if renames:
+            self.frame.columns = [renames.get(name, name) for name in frame.columns]
+        self._arrays = {role: self._numbers(role) for role in self._names}
+
+        with np.errstate(invalid="ignore"):
+            for rule in self._all_rules():
+                if rule.broken.any():
+                    if strict:
+                        raise DataError(self._report(rule, np.flatnonzero(rule.broken)))
+                    self._invalid = rule.broken if self._invalid is None else self._invalid | rule.broken
+
+    def _numbers(self, role: str) -> np.ndarray:
+        column = self.frame[role]
+        if column.dtype.kind in "Mmc":
+            raise DataError(
+                f"column {self._names[role]!r} holds {column.dtype} values, but `{role}` must be a real "
+                "number. Convert it to years, months or days."
+            )
+        if column.dtype.kind not in "fiub":
+            numbers = pd.to_numeric(column.astype(object), errors="coerce")
+            text = np.flatnonzero((numbers.isna() & column.notna()).to_numpy())
+            if text.size:
+                raise DataError(
+                    f"row {column.index[text[0]]}: column {self._names[role]!r} holds "
+                    f"{column.iloc[text[0]]!r}, which is not a number. Correct or recode it."
+                )
+            column = self.frame[role] = numbers
+        return np.ascontiguousarray(column.to_numpy(dtype=np.float64, na_value=np.nan))
+
+    def _all_rules(self) -> Iterator[Rule]:
+        for role, values in self._arrays.items():
+            if role not in self._optional_values and not (values.min() >= 0 and values.max() < np.inf):
+                yield self._rule(role, np.isnan(values), "Fill it in, or remove the row.")
+                yield self._rule(role, np.isinf(values), "It must be finite. Correct it, or remove the row.")
+                yield self._rule(role, values < 0, "It cannot be negative. Correct it, or remove the row.")
+        yield from self._rules()
+
+    def _rules(self) -> Iterator[Rule]:
+        raise NotImplementedError
+
+    def _rule(self, role: str, broken: np.ndarray, remedy: str) -> Rule:
+        def explain(row: int) -> str:
+            value = self._arrays[role][row]
+            return (
+                f"column {self._names[role]!r} is {'missing' if np.isnan(value) else number(value)}. {remedy}"
+            )
+
+        return Rule(broken, explain)
+
+    def _describe_row(self, row: int) -> list[str]:
+        labelled = [
+            name
+            for name in self.frame.columns
+            if name not in self._names and self.frame[name].dtype.kind == "O"
+        ]
+        return [f"{name}={self.frame[name].iloc[row]}" for name in labelled[:4]]
+
+    def _where(self, row: int) -> str:
+        """Name a row, given by position, as errors do."""
+        details = ", ".join(self._describe_row(row))
+        return f"row {self.frame.index[row]}" + (f" ({details})" if details else "")
+
+    def _report(self, rule: Rule, rows: np.ndarray) -> str:
+        others = f" Other rows with this fault: {rows.size - 1:,}." if rows.size > 1 else ""
+        return f"{self._where(rows[0])}: {rule.explain(rows[0])}{others}"
+
+    def _faults(self, rows: np.ndarray) -> list[str]:
+        """Why each of these invalid rows is impossible."""
+        with np.errstate(invalid="ignore"):
+            rules = list(self._all_rules())
+        return [
+            self._report(next(rule for rule in rules if rule.broken[row]), np.array([row])) for row in rows
+        ]
+
+    def _take(self, rows: np.ndarray | slice) -> Self:
+        """The same data, cut down to some rows, without checking them again."""
+        part = copy.copy(self)
+        part.frame = self.frame.iloc[rows]
+        part._arrays = {role: values[rows] for role, values in self._arrays.items()}
+        if self._invalid is not None:
+            part._invalid = self._invalid[rows] if self._invalid[rows].any() else None
+        return part
+
+    def _with_frame(self, frame: pd.DataFrame, *added_roles: str) -> Self:
+        """Data with the same roles, and any added ones, from a frame that uses the default names."""
+        other = copy.copy(self)
+        other._invalid = None
+        other._adopt(frame, {role: role for role in (*self._names, *added_roles)}, self._invalid is None)
+        return other
+
+    @property
+    def relative(self) -> bool:
+        """Whether the data carry population mortality, which makes a fit one of relative survival."""
+        return "expected" in self._names or "background" in self._names
+
+    def __len__(self) -> int:
+        return len(self.frame)
+
+    def __repr__(self) -> str:
+        others = ", ".join(str(name) for name in self.frame.columns if name not in self._names) or "none"
+        kind = "relative" if self.relative else "cause-specific"
+        return f"<{type(self).__name__}: {len(self):,} rows, {kind}; other columns: {others}>"

@@ -10,6 +10,7 @@ _PUBLIC = {
     "Cohort": "data.cohort",
     "DataError": "errors",
     "LifeTable": "data.life_table",
+    "read_seerstat": "files.seerstat",
 }
 
 __all__ = sorted(_PUBLIC)

@@ -10,6 +10,7 @@ _PUBLIC = {
     "Cohort": "data.cohort",
     "DataError": "errors",
     "LifeTable": "data.life_table",
+    "RateTable": "population.rate_table",
     "read_seerstat": "files.seerstat",
 }
 

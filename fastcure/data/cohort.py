@@ -1,11 +1,16 @@
 """Individual survival data."""
 
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 
 from fastcure.data.base import Rule, SurvivalData
+
+if TYPE_CHECKING:
+    from fastcure.data.life_table import LifeTable
+    from fastcure.population.rate_table import RateTable
 
 
 class Cohort(SurvivalData):
@@ -44,6 +49,49 @@ class Cohort(SurvivalData):
             "weights": weights,
         }
         self._adopt(frame, names, strict)
+
+    def with_background(
+        self, rates: "RateTable", age: str = "age", year: str = "year", *, unit: str = "years"
+    ) -> "Cohort":
+        """A new cohort whose `background` is the rate at the age and year that each person has at `time`.
+
+        `age` and `year` name the columns of the age in years, and the date or decimal year, at diagnosis.
+        `unit` is that of `time`: "years", "months", "weeks" or "days". An event known only to lie in
+        (`time`, `upper`] gets the mean rate over that interval.
+        """
+        from fastcure.population.background import with_background
+
+        return with_background(self, rates, age, year, unit)
+
+    def life_table(
+        self,
+        breaks: Sequence[float] | np.ndarray,
+        by: str | Sequence[str] | None = None,
+        rates: "RateTable | None" = None,
+        age: str = "age",
+        year: str = "year",
+        *,
+        unit: str = "years",
+    ) -> "LifeTable":
+        """The actuarial life table of each stratum of `by`, on the intervals (start, end] between `breaks`.
+
+        Someone censored on a break has survived the interval that ends there, and does not start the
+        next. Someone who enters late is counted from the first break at or after `entry`. With `rates`,
+        `expected` is the Ederer II expected survival; `age`, `year` and `unit` are as in `with_background`.
+        """
+        from fastcure.population.grouping import life_table
+
+        return life_table(self, breaks, by, rates, age, year, unit)
+
+    def kaplan_meier(self, by: str | Sequence[str] | None = None, level: float = 0.95) -> pd.DataFrame:
+        """The Kaplan-Meier curve of each stratum, with a row for each time at which somebody leaves.
+
+        The columns are those of `by`, `time`, `at_risk`, `events`, `censored`, `estimate`, Greenwood's
+        `se`, and log(-log) limits `lower` and `upper`. This is observed survival: `background` is not used.
+        """
+        from fastcure.population.curves import kaplan_meier
+
+        return kaplan_meier(self, by, level)
 
     def _rules(self) -> Iterator[Rule]:
         arrays = self._arrays

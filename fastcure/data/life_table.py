@@ -1,9 +1,13 @@
 """Grouped survival data."""
 
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterator, Sequence
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
 
 from fastcure.data.base import Rule, SurvivalData, as_frame, number
+from fastcure.errors import DataError
 
 _ROUNDING = 1e-9  # weighted counts may exceed their total by this share
 
@@ -39,6 +43,37 @@ class LifeTable(SurvivalData):
                 names[role] = name
         self._adopt(frame, names, strict)
 
+    def survival(self, by: str | Sequence[str] | None = None, level: float = 0.95) -> pd.DataFrame:
+        """Cumulative actuarial survival to the `end` of each interval, in each stratum of `by`.
+
+        The columns are those of `by`, `start`, `end`, `alive`, `deaths`, `lost`, then `observed` with
+        `observed_se`, `observed_lower` and `observed_upper`. A relative table adds the cumulative
+        `expected`, and `relative` with its `_se`, `_lower` and `_upper`. Rows of a stratum that share an
+        interval are pooled. Estimates are conditional on being alive at the stratum's first `start`, and
+        missing from a gap or an empty interval on.
+        """
+        from fastcure.population.curves import actuarial
+
+        return actuarial(self, by, level)
+
+    def with_expected_raised(self) -> Self:
+        """A new table in which `expected` is raised to a row's observed survival wherever that is higher.
+
+        The National Cancer Institute's web version of CanSurv does this before it fits. It keeps each
+        interval's relative survival at or below 1, and so biases relative survival downwards.
+        """
+        if not self.relative:
+            raise DataError("the table has no column for `expected`, so there is nothing to raise.")
+        arrays = self._arrays
+        with np.errstate(divide="ignore", invalid="ignore"):
+            observed = 1 - arrays["deaths"] / (arrays["alive"] - arrays.get("lost", 0) / 2)
+        raised = observed > arrays["expected"]
+        if self._invalid is not None:
+            raised &= ~self._invalid
+        table = self._with_frame(self.frame.assign(expected=np.where(raised, observed, arrays["expected"])))
+        table.notes += (f"Rows whose expected survival was raised to the observed: {raised.sum():,}.",)
+        return table
+
     def _rules(self) -> Iterator[Rule]:
         arrays, names = self._arrays, self._names
         yield self._rule(
@@ -61,7 +96,7 @@ class LifeTable(SurvivalData):
             yield self._rule(
                 "expected",
                 (arrays["expected"] <= 0) | (arrays["expected"] > 1),
-                "It must be the probability of surviving the interval, in (0, 1]. Divide a percentage by 100.",
+                "It must be the probability of surviving the interval, in (0, 1]. Divide percentages by 100.",
             )
 
     def _describe_row(self, row: int) -> list[str]:

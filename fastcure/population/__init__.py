@@ -1,0 +1,1 @@
+"""Population mortality, and the survival estimates that need no model."""

@@ -1,0 +1,139 @@
+"""Product-limit estimates: the actuarial curve of a life table and the Kaplan-Meier curve of a cohort."""
+
+from collections.abc import Sequence
+from statistics import NormalDist
+
+import numpy as np
+import pandas as pd
+
+from fastcure.data.base import SurvivalData
+from fastcure.data.cohort import Cohort
+from fastcure.data.life_table import LifeTable
+from fastcure.data.strata import Strata, stratify
+from fastcure.errors import DataError
+
+ROUNDING = 1e-9  # times that differ by this share are the same time
+
+
+def require_valid(data: SurvivalData) -> None:
+    """Raise for the first impossible row that `strict=False` kept."""
+    if data._invalid is not None:
+        raise DataError(data._faults(np.flatnonzero(data._invalid)[:1])[0])
+
+
+def keyed_frame(strata: Strata, stratum: np.ndarray, columns: dict[str, np.ndarray]) -> pd.DataFrame:
+    """The keys of each row's stratum, then `columns`."""
+    for name in strata.keys.columns:
+        if name in columns:
+            raise DataError(f"`by` names column {name!r}, and the result has one of that name. Rename it.")
+    return strata.keys.take(stratum).reset_index(drop=True).assign(**columns)
+
+
+def actuarial(table: LifeTable, by: str | Sequence[str] | None, level: float) -> pd.DataFrame:
+    """See `LifeTable.survival`."""
+    require_valid(table)
+    strata, arrays = stratify(table, by), table._arrays
+    codes = strata.codes()
+    order = np.lexsort((arrays["start"], codes))
+    stratum, start, end = codes[order], arrays["start"][order], arrays["end"][order]
+
+    continues = stratum[1:] == stratum[:-1]
+    repeats = continues & _same(start[1:], start[:-1]) & _same(end[1:], end[:-1])
+    adjoins = _same(start[1:], end[:-1])
+    overlaps = np.flatnonzero(continues & ~repeats & ~adjoins & (start[1:] < end[:-1]))
+    if overlaps.size:
+        raise DataError(
+            f"{table._where(order[overlaps[0] + 1])}: the interval overlaps that of "
+            f"{table._where(order[overlaps[0]])}, so they cannot be pooled. Name in `by` the columns that "
+            "tell them apart."
+        )
+    heads = np.flatnonzero(np.append(True, ~repeats))
+    after_gap = np.append(False, continues & ~adjoins)[heads]
+    stratum = stratum[heads]
+
+    def pooled(values: np.ndarray) -> np.ndarray:
+        return np.add.reduceat(values[order], heads)
+
+    alive, deaths = pooled(arrays["alive"]), pooled(arrays["deaths"])
+    lost = pooled(arrays["lost"]) if "lost" in arrays else np.zeros(heads.size)
+    at_risk = np.where(after_gap, np.nan, alive - lost / 2)
+    observed = _product_limit(stratum, np.maximum(at_risk - deaths, 0), deaths, level)
+    columns = {"start": start[heads], "end": end[heads], "alive": alive, "deaths": deaths, "lost": lost}
+    suffixes = ("", "_se", "_lower", "_upper")
+    columns |= {f"observed{suffix}": values for suffix, values in zip(suffixes, observed, strict=True)}
+    if table.relative:
+        with np.errstate(invalid="ignore"):
+            step = pooled(arrays["alive"] * arrays["expected"]) / alive
+        columns["expected"] = _running("cumprod", np.where(after_gap, np.nan, step), stratum)
+        for suffix, values in zip(suffixes, observed, strict=True):
+            columns[f"relative{suffix}"] = values / columns["expected"]
+    return keyed_frame(strata, stratum, columns)
+
+
+def kaplan_meier(cohort: Cohort, by: str | Sequence[str] | None, level: float) -> pd.DataFrame:
+    """See `Cohort.kaplan_meier`."""
+    require_valid(cohort)
+    strata, arrays = stratify(cohort, by), cohort._arrays
+    time, died = arrays["time"], arrays["event"]
+    if "upper" in arrays and (vague := (died == 1) & (arrays["upper"] > time)).any():
+        remedy = "A Kaplan-Meier curve needs exact event times. Use `life_table`, with breaks at the visits."
+        raise DataError(cohort._report(cohort._rule("upper", vague, remedy), np.flatnonzero(vague)))
+    weight = arrays.get("weights", np.ones(time.size))
+    entry = arrays.get("entry", np.zeros(time.size))
+    leaving = np.flatnonzero((weight > 0) & ((entry < time) | (entry == 0)))
+    entering = leaving[entry[leaving] > 0]
+    if not leaving.size:
+        raise DataError("nobody is ever at risk: every row has zero weight, or ends at its entry.")
+
+    # Going back in time, each exit adds a person to the risk set and each late entry removes one.
+    rows = np.concatenate([leaving, entering])
+    when = np.concatenate([time[leaving], entry[entering]])
+    stratum = strata.codes()[rows]
+    order = np.argsort(when)
+    order = order[np.argsort(stratum[order].astype(np.min_scalar_type(len(strata))), kind="stable")]
+    rows, when, stratum, exits = rows[order], when[order], stratum[order], order < leaving.size
+    heads = np.flatnonzero(np.append(True, (stratum[1:] != stratum[:-1]) | (when[1:] != when[:-1])))
+    when, stratum, weight, dies = when[heads], stratum[heads], weight[rows], exits * died[rows]
+
+    def from_here_on(values: np.ndarray) -> np.ndarray:
+        return _running("cumsum", np.add.reduceat(values, heads)[::-1], stratum[::-1])[::-1]
+
+    sign = np.where(exits, 1.0, -1.0)
+    events = np.add.reduceat(weight * dies, heads)
+    censored = np.add.reduceat(weight * (exits - dies), heads)
+    # Sums of weights round, so a head count decides whether anybody is left.
+    anybody_left = from_here_on(sign) > np.add.reduceat(dies, heads)
+    survivors = np.where(anybody_left, np.maximum(from_here_on(sign * weight) - events, 0), 0)
+
+    shown = events + censored > 0
+    stratum, survivors, events = stratum[shown], survivors[shown], events[shown]
+    columns = {"time": when[shown], "at_risk": survivors + events, "events": events}
+    columns["censored"] = censored[shown]
+    curve = _product_limit(stratum, survivors, events, level)
+    columns |= zip(("estimate", "se", "lower", "upper"), curve, strict=True)
+    return keyed_frame(strata, stratum, columns)
+
+
+def _same(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    return np.abs(first - second) <= ROUNDING * second
+
+
+def _running(operation: str, values: np.ndarray, stratum: np.ndarray) -> np.ndarray:
+    """A cumulative sum or product within each stratum, missing from the first missing value on."""
+    return getattr(pd.Series(values).groupby(stratum, sort=False), operation)(skipna=False).to_numpy()
+
+
+def _product_limit(
+    stratum: np.ndarray, survivors: np.ndarray, deaths: np.ndarray, level: float
+) -> tuple[np.ndarray, ...]:
+    """The estimate, Greenwood's standard error, and limits made on the log(-log) scale."""
+    if not 0 < level < 1:
+        raise ValueError(f"`level` must lie between 0 and 1, such as 0.95, not {level!r}.")
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        at_risk = survivors + deaths
+        estimate = _running("cumprod", survivors / at_risk, stratum)
+        terms = np.where(survivors > 0, deaths / at_risk / survivors, np.nan)
+        log_se = np.sqrt(_running("cumsum", terms, stratum))
+        power = np.exp(NormalDist().inv_cdf(0.5 + level / 2) * log_se / -np.log(estimate))
+        power[estimate == 1] = 1
+        return estimate, estimate * log_se, estimate**power, estimate ** (1 / power)

@@ -1,0 +1,101 @@
+"""The general population's mortality by age, calendar year and group."""
+
+import os
+from collections.abc import Mapping, Sequence
+from importlib import resources
+from typing import Any, Literal, Self
+
+import numpy as np
+import pandas as pd
+
+from fastcure.data.base import as_frame
+from fastcure.data.strata import key_names
+from fastcure.population.grid import build_grid
+from fastcure.population.people import locate
+
+_Path = str | os.PathLike[str]
+
+
+class RateTable:
+    """Deaths per person-year in the general population, in bands of age and calendar year.
+
+    Each argument names a column of `frame`. `age` and `year` are the starts of bands, and each band runs
+    to the start of the next. Beyond the edges of the table the nearest band applies. `by` names the
+    columns, such as sex, that patients are matched on. Every group needs a rate for every age and year.
+    With `year=None` the rates hold in all years, and with `by=None` for everybody.
+
+    With `probability="death"` or `"survival"`, the column `rate` holds the probability of dying within
+    one year, or of surviving it. `.frame` always holds rates.
+    """
+
+    frame: pd.DataFrame
+    by: tuple[str, ...]
+
+    def __init__(
+        self,
+        frame: Any,
+        age: str = "age",
+        year: str | None = "year",
+        rate: str = "rate",
+        by: str | Sequence[str] | None = ("sex",),
+        *,
+        probability: Literal["death", "survival"] | None = None,
+    ) -> None:
+        self.by = tuple(key_names(by))
+        self.frame, self._grid = build_grid(as_frame(frame), age, year, rate, list(self.by), probability)
+
+    @classmethod
+    def from_hmd(cls, *paths: _Path) -> Self:
+        """Read period death rates or period life tables in the Human Mortality Database's text format.
+
+        Give one file of death rates, such as `Mx_1x1.txt`, or a life table for each sex, such as
+        `fltper_1x1.txt` and `mltper_1x1.txt`. `sex` is `"female"`, `"male"` or `"total"`. At the oldest
+        ages, where a file has no rate or a rate of zero, the last positive rate of that year carries on.
+        """
+        from fastcure.population.hmd import read_hmd
+
+        return cls(read_hmd(paths))
+
+    @classmethod
+    def united_states(cls) -> Self:
+        """United States mortality for `sex` `"female"` and `"male"`, ages 0 to 109, years 1940 to 2014.
+
+        The figures are from the life tables of the National Center for Health Statistics, as compiled
+        in `survexp.us` of Terry Therneau's R package survival.
+        """
+        with (resources.files(__package__) / "united_states.csv.gz").open("rb") as file:
+            wide = pd.read_csv(file, compression="gzip", comment="#")
+        return cls(wide.melt(["sex", "year"], var_name="age", value_name="rate").astype({"age": int}))
+
+    def _life_course(
+        self, frame: pd.DataFrame | Mapping[str, Any], age: str = "age", year: str = "year"
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Each person's future hazard: `hazard[i, k]` a year from `breaks[i, k]` to `breaks[i, k + 1]`.
+
+        Breaks are years from diagnosis, from 0 to infinity. A person with fewer pieces than another has
+        pieces of zero width at time 0, so only the last break is infinite.
+        """
+        grid = self._grid
+        group, ages, years = locate(grid, as_frame(frame), age, year)
+        age_band = np.searchsorted(grid.age_ends, ages, "right")[:, None]
+        year_band = np.searchsorted(grid.year_ends, years, "right")[:, None]
+        changes = np.hstack([grid.age_ends[:-1] - ages[:, None], grid.year_ends[:-1] - years[:, None]])
+        past = int((age_band + year_band).min(initial=changes.shape[1]))
+        order = np.argsort(changes, axis=1, kind="stable")
+        birthdays = np.pad(np.cumsum(order < grid.age_ends.size - 1, axis=1), ((0, 0), (1, 0)))
+        new_years = np.arange(birthdays.shape[1]) - birthdays
+        hazard = grid.rates[
+            group[:, None],
+            np.maximum(new_years[:, past:], year_band),
+            np.maximum(birthdays[:, past:], age_band),
+        ]
+        inner = np.maximum(np.take_along_axis(changes, order[:, past:], axis=1), 0)
+        return np.pad(inner, ((0, 0), (1, 1)), constant_values=((0, 0), (0, np.inf))), hazard
+
+    def __repr__(self) -> str:
+        spans = [
+            f"{name}s {self.frame[name].min():g} to {self.frame[name].max():g}"
+            for name in ("age", "year")
+            if name in self.frame.columns
+        ]
+        return f"<RateTable: {', '.join(spans)}; by {', '.join(map(str, self.by)) or 'nothing'}>"

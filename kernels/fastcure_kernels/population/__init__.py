@@ -1,0 +1,1 @@
+"""Population hazards along people's lives, and the counts of a life table."""

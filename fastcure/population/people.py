@@ -49,7 +49,7 @@ def _numbers(frame: pd.DataFrame, name: str, role: str, where: _Where) -> np.nda
     column = values = frame[name]
     if role == "year" and (column.dtype.kind == "M" or pd.api.types.infer_dtype(column) == "date"):
         dates = pd.to_datetime(column).dt
-        values = dates.year + (dates.dayofyear - 1) / (365 + dates.is_leap_year)
+        values = dates.year + (dates.day_of_year - 1) / (365 + dates.is_leap_year)
     elif column.dtype.kind not in "fiu":
         values = pd.to_numeric(column.astype(object), errors="coerce")
     numbers = np.array(values.to_numpy(dtype=np.float64, na_value=np.nan))

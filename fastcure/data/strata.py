@@ -64,7 +64,7 @@ def stratify(data: SurvivalData, by: str | Sequence[str] | None) -> Strata:
     heads = np.flatnonzero(opens_run)
     code, count = np.zeros(heads.size, np.int64), 1
     for name in names:
-        level, levels = pd.factorize(frame[name].array.take(heads), sort=True)
+        level, levels = pd.factorize(frame[name].take(heads), sort=True)
         if level.min() < 0:
             raise DataError(
                 f"{data._where(heads[level.argmin()])}: column {name!r} is missing, so the row has no "

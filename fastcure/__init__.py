@@ -11,6 +11,7 @@ _PUBLIC = {
     "DataError": "errors",
     "LifeTable": "data.life_table",
     "RateTable": "population.rate_table",
+    "read": "files.reader",
     "read_seerstat": "files.seerstat",
 }
 

@@ -1,0 +1,120 @@
+"""From any source to a clean frame, before its columns have roles."""
+
+import os
+import re
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from fastcure.data.base import as_frame
+from fastcure.errors import DataError
+from fastcure.files.cells import plain
+from fastcure.files.delimited import read_delimited
+from fastcure.files.dictionary import dictionary_of, read_dictionary
+from fastcure.files.layout import check_names
+from fastcure.files.names import find_column
+from fastcure.files.options import Reading
+from fastcure.files.seerstat import read_export
+from fastcure.files.statistical import read_parquet, read_r, read_sas, read_stata
+from fastcure.files.text import as_path, check_shape, read_bytes
+from fastcure.files.workbook import read_workbook
+
+# Each binary format: how its files begin, what to call it, and its reader. Anything else is text.
+_FORMATS: tuple[tuple[bytes, str, Callable[[bytes, Reading], pd.DataFrame]], ...] = (
+    (rb"PK\x03\x04|\xd0\xcf\x11\xe0", "a workbook", read_workbook),
+    (rb"PAR1[\x00-\x1f]", "Parquet", read_parquet),
+    (rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01", "a Stata file", read_stata),
+    (rb"HEADER RECORD\*|\x00{12}\xc2\xea\x81\x60", "a SAS file", read_sas),
+    (rb"RD[XA][23]\r?\n|X\n\x00\x00\x00|A\n[23]\n\d{6}\n", "an R data file", read_r),
+)
+
+
+def read_frame(
+    source: Any,
+    *,
+    using: Sequence[str] = (),
+    sheet: str | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    notes: list[str] | None = None,
+) -> pd.DataFrame:
+    """The clean table in a file, without roles. The options are as in `read`; `notes` is appended to."""
+    reading = Reading(sheet=sheet, encoding=encoding, decimal=decimal, named=tuple(using))
+    frame = respell(load(source, reading), using)
+    if notes is not None:
+        notes += reading.notes
+    return frame
+
+
+def load(source: Any, reading: Reading) -> pd.DataFrame:
+    """A frame with at least one row, and with distinct names for its columns."""
+    if isinstance(source, str | os.PathLike):
+        path = as_path(source)
+        reading.name = path.name
+        frame = _load_file(path, reading)
+    else:
+        frame = as_frame(source)
+    check_shape(len(frame), frame.shape[1], reading.name)
+    frame = frame.set_axis([plain(str(name)) for name in frame.columns], axis=1)
+    check_names(frame, reading)
+    if frame.empty:
+        raise DataError(f"there are no rows of data in {reading.name}.")
+    return frame
+
+
+def respell(frame: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
+    """Give these columns the user's spelling, where the file has another letter case or punctuation."""
+    for name in names:
+        found = find_column(list(frame.columns), name, "a covariate or stratum")
+        if found != name:
+            frame = (
+                frame.assign(**{name: frame[found]})
+                if found in names
+                else frame.rename(columns={found: name})
+            )
+    return frame
+
+
+def _is_export(path: Path) -> bool:
+    dic = dictionary_of(path)
+    if dic is None or dic == path:
+        return dic is not None
+    with suppress(DataError, OSError):
+        return read_dictionary(dic, []).data_file().samefile(path)
+    return False
+
+
+def _load_file(path: Path, reading: Reading) -> pd.DataFrame:
+    if _is_export(path):
+        frame, reading.left_out = read_export(path, reading.notes, reading.encoding)
+        return frame
+    data = read_bytes(path)
+    for opening, kind, reader in _FORMATS:
+        if re.match(opening, data):
+            try:
+                frame = reader(data, reading)
+            except DataError:
+                raise
+            except BaseException as error:  # each library has its own errors, and Rust's are no Exception
+                if not isinstance(error, Exception) and type(error).__name__ != "PanicException":
+                    raise
+                cause = str(error).partition("\n")[0][:200] or type(error).__name__
+                raise DataError(f"{path.name} cannot be read as {kind} ({cause}). Save it again.") from error
+            return frame if reader is read_workbook else _tidy(frame, reading)
+    return read_delimited(data, reading)
+
+
+def _tidy(frame: pd.DataFrame, reading: Reading) -> pd.DataFrame:
+    """Number the rows from 1, strip the text, and give numbers NumPy's types."""
+    check_names(frame, reading)
+    frame = frame.set_axis(pd.RangeIndex(1, len(frame) + 1))
+    for name, column in frame.items():
+        if pd.api.types.infer_dtype(column) == "string":
+            frame[name] = column.map({text: plain(text) or None for text in column.dropna().unique()})
+        elif column.dtype.kind in "iufb":
+            plain_type = {"b": bool, "f": float}.get(column.dtype.kind, "int64")
+            frame[name] = column.astype(float if column.hasnans else plain_type)
+    return frame

@@ -1,0 +1,120 @@
+"""Bringing one row a person to the form that `Cohort` takes."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fastcure.errors import DataError
+from fastcure.files.cells import MISSING, as_numbers, plain
+from fastcure.files.dates import holds_dates, in_years, years_since
+from fastcure.files.names import key, usual_origin
+from fastcure.files.options import Reading, listed
+
+_EVENT = {"1", "true", "t", "yes", "y", "dead", "died", "death", "deceased", "event"}
+_CENSORED = {"0", "false", "f", "no", "n", "alive", "living", "censored"}
+_OPPOSITE = ("cens", "alive", "vital_status")  # in columns so named, 1 may mean alive
+
+
+def convert_times(
+    frame: pd.DataFrame, roles: dict[str, str], date_order: str | None, reading: Reading
+) -> None:
+    """Turn dates and durations into numbers, in place. Dates may add an `origin` to `roles`."""
+    times = {role: frame[name] for role, name in roles.items() if role in ("time", "entry", "upper")}
+    if "origin" not in roles and holds_dates(times["time"]):
+        found = [name for name in usual_origin(list(frame.columns)) if name not in roles.values()]
+        if len(found) != 1:
+            raise DataError(
+                f"column {roles['time']!r} holds dates. Name the column of dates at which follow-up starts, "
+                "such as the date of diagnosis, as `origin`."
+            )
+        roles["origin"] = found[0]
+    if "origin" in roles:
+        times = years_since(frame[roles["origin"]], times, date_order, reading)
+    for role, column in times.items():
+        if column.dtype.kind == "m":
+            reading.notes.append(f"Converted the durations in {roles[role]!r} to years.")
+            column = in_years(column)
+        elif holds_dates(column) and column.dtype.kind not in "iuf":
+            raise DataError(
+                f"column {roles[role]!r}, taken as `{role}`, holds dates, but {roles['time']!r} does not. "
+                f"Give `{role}` another column, or none."
+            )
+        frame[roles[role]] = as_numbers(column.rename(roles[role]), role, reading).array
+
+
+def _code(value: Any) -> str:
+    """One spelling for 1, 1.0 and "1", and for each letter case of a word."""
+    text = plain(str(value)).casefold()
+    try:
+        return f"{float(text):.15g}"
+    except ValueError:
+        return text.rstrip(".")
+
+
+def events(column: pd.Series, event_value: Any, strict: bool, reading: Reading) -> np.ndarray:
+    """1 for an event, 0 for censoring and NaN where missing."""
+    which, distinct = pd.factorize(column)
+    codes = [_code(value) for value in distinct.tolist()]
+    values = {
+        code: value for code, value in zip(codes, distinct.tolist(), strict=True) if code not in MISSING
+    }
+    if event_value is not None:
+        given = list(event_value) if isinstance(event_value, list | tuple | set) else [event_value]
+        marks = {_code(value) for value in given}
+        absent = [value for value in given if _code(value) not in values]
+        if len(absent) == len(given):
+            raise DataError(
+                f"`event_value` is {listed(given)}, but column {column.name!r} holds "
+                f"{listed(values.values())}."
+            )
+        if absent:
+            reading.doubt(f"No row of column {column.name!r} has the `event_value` {listed(absent)}.")
+    else:
+        marks = _EVENT
+        unknown = [code for code in values if code not in _EVENT | _CENSORED]
+        remedy = (
+            f"Its values are {listed(values.values())}. Give the one that marks an event as `event_value`."
+        )
+        if set(values) == {"1", "2"}:
+            raise DataError(
+                f"column {column.name!r} is coded 1 and 2, and either could be the event. {remedy}"
+            )
+        worded = all(len(code) > 3 and code not in ("true", "false") for code in values)
+        if key(str(column.name)).startswith(_OPPOSITE) and not worded:
+            raise DataError(
+                f"the name of column {column.name!r} leaves open which value is an event. {remedy}"
+            )
+        if unknown and not strict and column.dtype.kind in "iuf" and {"0", "1"} <= set(values):
+            return column.to_numpy(float, na_value=np.nan)  # those rows make their strata invalid
+        if unknown:
+            row = column.index[np.argmax(which == codes.index(unknown[0]))]
+            raise DataError(
+                f"row {row}: column {column.name!r} is {listed([values[unknown[0]]])}, not 0 or 1. {remedy}"
+            )
+    if event_value is not None or not set(values) <= {"0", "1"}:
+        died = listed(value for code, value in values.items() if code in marks) or "no value"
+        others = listed(value for code, value in values.items() if code not in marks) or "no value"
+        reading.notes.append(f"In column {column.name!r}, an event is {died}, and censoring is {others}.")
+    return np.array([*(code in marks if code in values else np.nan for code in codes), np.nan])[which]
+
+
+def check_background(frame: pd.DataFrame, reading: Reading) -> None:
+    """Warn where the population's rates seem to be in another unit than the times."""
+    time, event, rate = (frame[role].to_numpy(float) for role in ("time", "event", "background"))
+    at_risk = time - frame["entry"].to_numpy(float) if "entry" in frame else time
+    with np.errstate(all="ignore"):
+        usable = np.isfinite(at_risk * rate * event)
+        expected, observed = (at_risk * rate)[usable].sum(), event[usable].sum()
+    if not (expected > 0 and observed > 0):
+        return
+    if expected > 3 * observed + 10:
+        cause = "rates per year against times in months or days, or rates per 1,000"
+    elif expected < observed / 200 and np.median(rate[usable]) < 3e-4 and time[usable].max() < 100:
+        cause = "rates per day against times in years"
+    else:
+        return
+    reading.doubt(
+        f"The `background` rates imply about {expected:,.{2 if expected < 100 else 0}f} deaths, against "
+        f"{observed:,.0f} events. Are they {cause}? They must be per person and per unit of `time`."
+    )

@@ -8,9 +8,17 @@ __version__ = "0.1.0"
 # Each public name and its module, imported on first use so that `import fastcure` is instant.
 _PUBLIC = {
     "Cohort": "data.cohort",
+    "CoxCure": "models.cox",
     "DataError": "errors",
+    "Fit": "results.fit",
+    "FitWarning": "errors",
+    "Fits": "results.fits",
+    "FlexibleCure": "models.flexible",
     "LifeTable": "data.life_table",
+    "MixtureCure": "models.parametric",
+    "NonMixtureCure": "models.parametric",
     "RateTable": "population.rate_table",
+    "lr_test": "results.likelihood_ratio",
     "read": "files.reader",
     "read_seerstat": "files.seerstat",
 }

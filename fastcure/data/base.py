@@ -57,6 +57,8 @@ class SurvivalData:
     notes: tuple[str, ...] = ()
     """What a reader did to the file: the roles that it chose, and the rows that it left out."""
 
+    rows_left_out: int = 0
+
     _names: dict[str, str]  # role -> the user's name for its column
     _invalid: np.ndarray | None = None  # impossible rows, which strict=False keeps
     _optional_values: tuple[str, ...] = ()  # roles in which a value may be missing
@@ -126,17 +128,13 @@ class SurvivalData:
     def _rule(self, role: str, broken: np.ndarray, remedy: str) -> Rule:
         def explain(row: int) -> str:
             value = self._arrays[role][row]
-            return (
-                f"column {self._names[role]!r} is {'missing' if np.isnan(value) else number(value)}. {remedy}"
-            )
+            return f"column {self._names[role]!r} is {'missing' if np.isnan(value) else number(value)}. {remedy}"
 
         return Rule(broken, explain)
 
     def _describe_row(self, row: int) -> list[str]:
         labelled = [
-            name
-            for name in self.frame.columns
-            if name not in self._names and self.frame[name].dtype.kind == "O"
+            name for name in self.frame.columns if name not in self._names and self.frame[name].dtype.kind == "O"
         ]
         return [f"{name}={self.frame[name].iloc[row]}" for name in labelled[:4]]
 
@@ -153,9 +151,7 @@ class SurvivalData:
         """Why each of these invalid rows is impossible."""
         with np.errstate(invalid="ignore"):
             rules = list(self._all_rules())
-        return [
-            self._report(next(rule for rule in rules if rule.broken[row]), np.array([row])) for row in rows
-        ]
+        return [self._report(next(rule for rule in rules if rule.broken[row]), np.array([row])) for row in rows]
 
     def _take(self, rows: np.ndarray | slice) -> Self:
         """The same data, cut down to some rows, without checking them again."""

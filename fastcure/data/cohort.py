@@ -104,9 +104,7 @@ class Cohort(SurvivalData):
             exact = died & ~(upper > time)
             yield self._rule("upper", upper < time, f"It cannot be before {time_name}. Correct either.")
             yield self._rule(
-                "upper",
-                died & np.isinf(upper),
-                "An event needs a finite limit. Otherwise code it as censored.",
+                "upper", died & np.isinf(upper), "An event needs a finite limit. Otherwise code it as censored."
             )
             yield self._rule(
                 "upper",

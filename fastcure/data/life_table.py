@@ -77,9 +77,7 @@ class LifeTable(SurvivalData):
     def _rules(self) -> Iterator[Rule]:
         arrays, names = self._arrays, self._names
         yield self._rule(
-            "end",
-            arrays["end"] <= arrays["start"],
-            f"It must be later than {names['start']!r}. Correct either.",
+            "end", arrays["end"] <= arrays["start"], f"It must be later than {names['start']!r}. Correct either."
         )
         alive = arrays["alive"]
         leaving = arrays["deaths"] + arrays["lost"] if "lost" in arrays else arrays["deaths"]

@@ -53,7 +53,7 @@ def stratify(data: SurvivalData, by: str | Sequence[str] | None) -> Strata:
     """Group the rows by the columns in `by`. With none, all the rows are one stratum."""
     names, frame, size = key_names(by), data.frame, len(data)
     if not names:
-        return Strata(_NO_KEYS, None, np.zeros(1, np.int64), np.full(1, size, np.int64))
+        return Strata(NO_KEYS, None, np.zeros(1, np.int64), np.full(1, size, np.int64))
     require_columns(frame, names, "`by`")
 
     # Only the first row of each run of equal keys is hashed and sorted.
@@ -102,4 +102,4 @@ def _changes(column: pd.Series) -> np.ndarray:
     return different if isinstance(different, np.ndarray) else different.to_numpy(bool, na_value=True)
 
 
-_NO_KEYS = pd.DataFrame(index=pd.RangeIndex(1))
+NO_KEYS = pd.DataFrame(index=pd.RangeIndex(1))

@@ -70,9 +70,7 @@ class _Column:
             self.values = [value.rstrip(FLAGS) if isinstance(value, str) else value for value in self.values]
         texts = ((at, value) for at, value in enumerate(self.values) if isinstance(value, str))
         self.texts = {at: _figures(text) for at, text in texts if text.lower() not in _NO_NUMBER}
-        self.points = [
-            p for p, spelling in _SPELLING.items() if all(map(spelling.fullmatch, self.texts.values()))
-        ]
+        self.points = [p for p, spelling in _SPELLING.items() if all(map(spelling.fullmatch, self.texts.values()))]
 
     def row(self, at: int) -> Any:
         return self.index[np.argmax(self.which == at)]
@@ -127,9 +125,7 @@ class _Column:
 
 def whole(numbers: np.ndarray) -> np.ndarray:
     """Integers, where every number is one."""
-    return (
-        numbers.astype(np.int64) if ((numbers == numbers.round()) & (abs(numbers) < 2**53)).all() else numbers
-    )
+    return numbers.astype(np.int64) if ((numbers == numbers.round()) & (abs(numbers) < 2**53)).all() else numbers
 
 
 def typed(body: pd.DataFrame, reading: Reading, delimiter: str | None = None) -> pd.DataFrame:
@@ -164,9 +160,7 @@ def _decimal_mark(column: _Column, shown: set[str], delimiter: str | None, readi
     if "." in text and delimiter != ";" and not shown:
         return "."
     if "," in text and delimiter == "," and not shown:
-        reading.notes.append(
-            f"Read {text} in column {column.name!r} as {text.replace(',', '')}; see `decimal`."
-        )
+        reading.notes.append(f"Read {text} in column {column.name!r} as {text.replace(',', '')}; see `decimal`.")
         return "."
     raise DataError(
         f"row {column.row(at)}: column {column.name!r} holds {text}, which could be {to_number(text, '.'):g} "
@@ -180,9 +174,7 @@ def as_numbers(column: pd.Series, role: str, reading: Reading) -> pd.Series:
         return column
     if pd.api.types.infer_dtype(column.astype(object)) in ("boolean", "decimal"):
         return pd.to_numeric(column.astype(object)).astype(float)
-    cells = _Column(
-        column.astype(object).map(lambda v: v if isinstance(v, int | float) else str(v), "ignore")
-    )
+    cells = _Column(column.astype(object).map(lambda v: v if isinstance(v, int | float) else str(v), "ignore"))
     if point := _decimal_mark(cells, set(), None, reading):
         return pd.Series(cells.numbers(point), index=column.index, name=column.name)
     valid = {p: [bool(s.fullmatch(text)) for text in cells.texts.values()] for p, s in _SPELLING.items()}

@@ -65,10 +65,7 @@ def _differences(origin: pd.Series, others: dict[str, pd.Series], reading: Readi
     else:
         per_unit, unit = 1, "the unit of those columns"
     reading.notes.append(f"Times are {others['time'].name!r} minus {origin.name!r}, in {unit}.")
-    return {
-        role: (as_numbers(column, role, reading) - zero.to_numpy()) / per_unit
-        for role, column in others.items()
-    }
+    return {role: (as_numbers(column, role, reading) - zero.to_numpy()) / per_unit for role, column in others.items()}
 
 
 def _fault(column: pd.Series, value: Any, cause: str) -> DataError:
@@ -99,14 +96,10 @@ def _parse(columns: dict[str, pd.Series], date_order: str | None, reading: Readi
             spelled[role][value] = parts
     if date_order is None:
         if unsettled and len(shown) != 1:
-            raise _fault(
-                *unsettled, "where the day or the month could be first. Give `date_order`: dmy or mdy."
-            )
+            raise _fault(*unsettled, "where the day or the month could be first. Give `date_order`: dmy or mdy.")
         date_order = min(shown, default="dmy")
         if shown:
-            reading.notes.append(
-                f"Read the dates with the {'day' if date_order == 'dmy' else 'month'} first."
-            )
+            reading.notes.append(f"Read the dates with the {'day' if date_order == 'dmy' else 'month'} first.")
 
     dates = {}
     for role, column in columns.items():

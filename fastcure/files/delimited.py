@@ -74,9 +74,7 @@ def _find_delimiter(text: str) -> str:
             continue
         width, regular = widths.most_common(1)[0]
         numbers = [sum(map(is_number, row[:200])) for row in rows]
-        headed = any(
-            len(row) >= max(width - 1, 2) and count == 0 for row, count in zip(rows, numbers, strict=True)
-        )
+        headed = any(len(row) >= max(width - 1, 2) and count == 0 for row, count in zip(rows, numbers, strict=True))
         if delimiter == " " and (scores or not headed or not any(numbers) or 2 * widths.total() <= len(rows)):
             break
         if headed or len(rows[0]) > 1:

@@ -46,8 +46,7 @@ class Dictionary:
         if found is None:
             other = f" or {exported}" if exported and exported != names[0] else ""
             raise DataError(
-                f"the data file of {self.path.name} is missing. Put it in the same folder, named "
-                f"{names[0]}{other}."
+                f"the data file of {self.path.name} is missing. Put it in the same folder, named {names[0]}{other}."
             )
         return found
 

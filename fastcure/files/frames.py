@@ -70,11 +70,7 @@ def respell(frame: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
     for name in names:
         found = find_column(list(frame.columns), name, "a covariate or stratum")
         if found != name:
-            frame = (
-                frame.assign(**{name: frame[found]})
-                if found in names
-                else frame.rename(columns={found: name})
-            )
+            frame = frame.assign(**{name: frame[found]}) if found in names else frame.rename(columns={found: name})
     return frame
 
 

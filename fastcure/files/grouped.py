@@ -34,18 +34,14 @@ def life_rows(frame: pd.DataFrame, reading: Reading) -> pd.DataFrame:
     return frame.copy(deep=False)
 
 
-def interval_limits(
-    column: pd.Series, length: float | None, reading: Reading
-) -> tuple[np.ndarray, np.ndarray]:
+def interval_limits(column: pd.Series, length: float | None, reading: Reading) -> tuple[np.ndarray, np.ndarray]:
     """The start and end of intervals that are numbered, or labelled as `1-<2 yr`, `1-2` or `[1, 2)`."""
     which, distinct = pd.factorize(column)
     values = distinct.tolist()
 
     def fault(at: int, cause: str) -> DataError:
         row = column.index[np.argmax(which == at)]
-        return DataError(
-            f"row {row}: column {column.name!r} is {values[at]!r}, {cause} Give `start` and `end`."
-        )
+        return DataError(f"row {row}: column {column.name!r} is {values[at]!r}, {cause} Give `start` and `end`.")
 
     if all(is_number(str(value)) for value in values):
         numbers = as_numbers(pd.Series(values, name=column.name), "interval", reading).to_numpy(float)
@@ -115,10 +111,7 @@ def from_cumulative(frame: pd.DataFrame, roles: dict[str, str], cumulative: np.n
     with np.errstate(all="ignore"):
         expected = cumulative / np.where(start > 0, cumulative[previous], 1)
     for broken, cause in (
-        (
-            (start > 0) & (previous < 0),
-            "the interval before it is not there. Sort by stratum and interval, or",
-        ),
+        ((start > 0) & (previous < 0), "the interval before it is not there. Sort by stratum and interval, or"),
         (expected > 1, "that is more than in the interval before. Correct it, or"),
     ):
         if broken.any():

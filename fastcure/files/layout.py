@@ -48,12 +48,9 @@ def find_header(rows: Sequence[Sequence[Any]], reading: Reading) -> int:
     names = filled(rows[at])
     above = [cells for cells in map(filled, rows[:at]) if cells]
     data_above = any(len(cells) >= max(len(names), 3) and any(map(is_number, cells)) for cells in above)
-    if not scores[at][0] and (
-        data_above or 2 * sum(map(is_number, names)) >= max(len(names), 1) or not names
-    ):
+    if not scores[at][0] and (data_above or 2 * sum(map(is_number, names)) >= max(len(names), 1) or not names):
         raise DataError(
-            f"{reading.name} has no row of column names. Add one or, for a SEER*Stat export, "
-            "give its .dic file."
+            f"{reading.name} has no row of column names. Add one or, for a SEER*Stat export, give its .dic file."
         )
     if above:
         reading.notes.append(f"Skipped {counted(len(above), 'row')} above the column names.")
@@ -131,8 +128,6 @@ def _is_units(body: pd.DataFrame) -> bool:
     if any(is_number(cell) or (cell and cell.lower() in MISSING) for cell in cells):
         return False
     below = [filled(body[name].iloc[1:TOP]) for name in body]
-    over_numbers = [
-        cell for cell, rest in zip(cells, below, strict=True) if rest and all(map(is_number, rest))
-    ]
+    over_numbers = [cell for cell, rest in zip(cells, below, strict=True) if rest and all(map(is_number, rest))]
     enough = any(over_numbers) and (len(over_numbers) > 1 or bool(re.match(r"[(\[%]", over_numbers[0])))
     return enough and _stands_alone(body, 0)

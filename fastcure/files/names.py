@@ -19,8 +19,7 @@ _LIFE_TABLE = {
     "alive": "alive_at_start number_alive n_alive at_risk number_at_risk n_risk n",
     "deaths": "died dead number_dead number_died n_deaths n_event events d",
     "lost": "lost_to_followup lost_to_follow_up number_lost n_lost withdrawn withdrawals censored n_censor w",
-    "expected": "expected_survival_interval expected_interval_survival expected_interval expected_survival "
-    "p_star",
+    "expected": "expected_survival_interval expected_interval_survival expected_interval expected_survival p_star",
     "expected_cumulative": "expected_survival_cum expected_survival_cumulative cumulative_expected_survival "
     "cumulative_expected expected_cum cp_e2",
 }
@@ -157,9 +156,7 @@ def choose_roles(columns: list[str], given: Mapping[str, str | None], using: Ite
     tried = {}
     for kind, (roles, choose) in kinds.items():
         if named[kind] or not any(named.values()):
-            tried[kind] = _Chooser(
-                columns, {role: given[role] for role in roles if role in given}, covariates
-            )
+            tried[kind] = _Chooser(columns, {role: given[role] for role in roles if role in given}, covariates)
             choose(tried[kind])
     complete = [chooser for chooser in tried.values() if not chooser.lacking]
     if len(complete) > 1:
@@ -167,8 +164,7 @@ def choose_roles(columns: list[str], given: Mapping[str, str | None], using: Ite
     if not complete:
         likely = {kind: chooser for kind, chooser in tried.items() if len(chooser.roles) > 1} or tried
         needs = "; or ".join(
-            f"{' and '.join(f'`{role}`' for role in chooser.lacking)}, for {kind}"
-            for kind, chooser in likely.items()
+            f"{' and '.join(f'`{role}`' for role in chooser.lacking)}, for {kind}" for kind, chooser in likely.items()
         )
         raise DataError(f"name the column for {needs}. The columns are: {listed(columns, 40)}.")
     if complete[0].unclear:

@@ -16,9 +16,7 @@ _CENSORED = {"0", "false", "f", "no", "n", "alive", "living", "censored"}
 _OPPOSITE = ("cens", "alive", "vital_status")  # in columns so named, 1 may mean alive
 
 
-def convert_times(
-    frame: pd.DataFrame, roles: dict[str, str], date_order: str | None, reading: Reading
-) -> None:
+def convert_times(frame: pd.DataFrame, roles: dict[str, str], date_order: str | None, reading: Reading) -> None:
     """Turn dates and durations into numbers, in place. Dates may add an `origin` to `roles`."""
     times = {role: frame[name] for role, name in roles.items() if role in ("time", "entry", "upper")}
     if "origin" not in roles and holds_dates(times["time"]):
@@ -56,35 +54,26 @@ def events(column: pd.Series, event_value: Any, strict: bool, reading: Reading) 
     """1 for an event, 0 for censoring and NaN where missing."""
     which, distinct = pd.factorize(column)
     codes = [_code(value) for value in distinct.tolist()]
-    values = {
-        code: value for code, value in zip(codes, distinct.tolist(), strict=True) if code not in MISSING
-    }
+    values = {code: value for code, value in zip(codes, distinct.tolist(), strict=True) if code not in MISSING}
     if event_value is not None:
         given = list(event_value) if isinstance(event_value, list | tuple | set) else [event_value]
         marks = {_code(value) for value in given}
         absent = [value for value in given if _code(value) not in values]
         if len(absent) == len(given):
             raise DataError(
-                f"`event_value` is {listed(given)}, but column {column.name!r} holds "
-                f"{listed(values.values())}."
+                f"`event_value` is {listed(given)}, but column {column.name!r} holds {listed(values.values())}."
             )
         if absent:
             reading.doubt(f"No row of column {column.name!r} has the `event_value` {listed(absent)}.")
     else:
         marks = _EVENT
         unknown = [code for code in values if code not in _EVENT | _CENSORED]
-        remedy = (
-            f"Its values are {listed(values.values())}. Give the one that marks an event as `event_value`."
-        )
+        remedy = f"Its values are {listed(values.values())}. Give the one that marks an event as `event_value`."
         if set(values) == {"1", "2"}:
-            raise DataError(
-                f"column {column.name!r} is coded 1 and 2, and either could be the event. {remedy}"
-            )
+            raise DataError(f"column {column.name!r} is coded 1 and 2, and either could be the event. {remedy}")
         worded = all(len(code) > 3 and code not in ("true", "false") for code in values)
         if key(str(column.name)).startswith(_OPPOSITE) and not worded:
-            raise DataError(
-                f"the name of column {column.name!r} leaves open which value is an event. {remedy}"
-            )
+            raise DataError(f"the name of column {column.name!r} leaves open which value is an event. {remedy}")
         if unknown and not strict and column.dtype.kind in "iuf" and {"0", "1"} <= set(values):
             return column.to_numpy(float, na_value=np.nan)  # those rows make their strata invalid
         if unknown:

@@ -73,9 +73,7 @@ def read(
         **{"alive": alive, "deaths": deaths, "lost": lost, "expected": expected},
         "expected_cumulative": expected_cumulative,
     }
-    given = {
-        role: None if name in (None, "none") else str(name) for role, name in asked.items() if name != AUTO
-    }
+    given = {role: None if name in (None, "none") else str(name) for role, name in asked.items() if name != AUTO}
     using = [using] if isinstance(using, str) else list(using)
     if date_order not in (None, "dmy", "mdy"):
         raise DataError(f"`date_order` is {date_order!r}. It must be 'dmy' or 'mdy'.")
@@ -91,9 +89,7 @@ def read(
     if event_value is not None and "event" not in roles:
         raise DataError("`event_value` is for one row a person, but the data are a life table.")
     taken = {key(name) for name in (*roles, *roles.values())}
-    made = (
-        ("start", "end") if "interval" in roles else ("expected",) if "expected_cumulative" in roles else ()
-    )
+    made = ("start", "end") if "interval" in roles else ("expected",) if "expected_cumulative" in roles else ()
     using = [name for name in using if key(name) not in taken and name not in made]
     frame = respell(frame, using)
 
@@ -116,9 +112,7 @@ def read(
         frame = _life_table(grouped.life_rows(frame, reading), roles, interval_length, reading)
         frame = _complete(frame, roles, using, drop_missing, strict, reading)
         required = {role: roles[role] for role in ("start", "end", "alive", "deaths")}
-        data = LifeTable(
-            frame, **required, lost=roles.get("lost"), expected=roles.get("expected"), strict=strict
-        )
+        data = LifeTable(frame, **required, lost=roles.get("lost"), expected=roles.get("expected"), strict=strict)
     return with_notes(data, reading.notes, reading.left_out)
 
 

@@ -147,9 +147,7 @@ class _Page:
         types = self.dic.formats.get(first, _PAGE_CODES)
         opening = [line.partition(delimiter)[0] for line in lines]
         if delimiter == " " and '"' in "".join(opening):
-            opening = [
-                line[1:].partition('"')[0] if line[:1] == '"' else line.split(" ")[0] for line in lines
-            ]
+            opening = [line[1:].partition('"')[0] if line[:1] == '"' else line.split(" ")[0] for line in lines]
         known = {snake_case(label) for label in (*types.values(), *_PAGE_CODES.values())}
         kinds = {}
         for field in dict.fromkeys(opening):

@@ -48,9 +48,7 @@ def check_output(path: PathLike) -> None:
     target = Path(os.path.expanduser(path))
     suffix = target.suffix.lower()
     if suffix not in _WRITERS:
-        raise DataError(
-            f"cannot tell the format of {target}. End its name with one of: {', '.join(_WRITERS)}."
-        )
+        raise DataError(f"cannot tell the format of {target}. End its name with one of: {', '.join(_WRITERS)}.")
     if not target.parent.is_dir():
         raise DataError(f"cannot write {target}: its folder does not exist.")
     if suffix in _NEEDS:
@@ -108,9 +106,7 @@ def _excel(frame: pd.DataFrame, file: BinaryIO) -> None:
             for column, cell in enumerate(cells):
                 if isinstance(cell, str):
                     if len(cell) > _CELL_LENGTH:
-                        raise DataError(
-                            f"a text of {len(cell):,} characters does not fit in Excel. Write CSV."
-                        )
+                        raise DataError(f"a text of {len(cell):,} characters does not fit in Excel. Write CSV.")
                     sheet.write_string(row, column, cell)
                 elif cell is not None:
                     sheet.write(row, column, cell)

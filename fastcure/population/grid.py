@@ -44,9 +44,7 @@ class _Rows(SurvivalData):
         rate = self._arrays["rate"]
         yield self._rule("age", self._arrays["age"] > LONGEST_LIFE, "Ages must be in years. Convert them.")
         if self._probability is not None:
-            yield self._rule(
-                "rate", rate > 1, "A probability cannot exceed 1. Divide a percentage by 100, and so on."
-            )
+            yield self._rule("rate", rate > 1, "A probability cannot exceed 1. Divide a percentage by 100, and so on.")
             yield self._rule(
                 "rate",
                 rate == (self._probability == "death"),
@@ -100,9 +98,7 @@ def build_grid(
     _check_bands(years, year)
     tidy = rows.frame[[*by, *rows._names]].take(order).reset_index(drop=True).assign(rate=values[order])
     first_year = None if year is None else float(years[0])
-    return tidy, Grid(
-        strata.keys, first_year, np.append(years[1:], np.inf), np.append(ages[1:], np.inf), rates
-    )
+    return tidy, Grid(strata.keys, first_year, np.append(years[1:], np.inf), np.append(ages[1:], np.inf), rates)
 
 
 def _check_scale(rates: np.ndarray, ages: np.ndarray, name: str, probability: str | None) -> None:

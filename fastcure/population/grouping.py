@@ -18,13 +18,7 @@ from fastcure_kernels.population.tabulate import count, expected_survivors
 
 
 def life_table(
-    cohort: Cohort,
-    breaks: Any,
-    by: str | Sequence[str] | None,
-    rates: RateTable | None,
-    age: str,
-    year: str,
-    unit: str,
+    cohort: Cohort, breaks: Any, by: str | Sequence[str] | None, rates: RateTable | None, age: str, year: str, unit: str
 ) -> LifeTable:
     """See `Cohort.life_table`."""
     require_valid(cohort)
@@ -63,9 +57,7 @@ def life_table(
     columns |= {"alive": alive[kept], "deaths": deaths[kept], "lost": lost[kept]}
 
     if rates is not None:
-        table, year_ends, age_ends, group, years, ages = match(
-            cohort, rates, age, year, unit, time / per_year
-        )
+        table, year_ends, age_ends, group, years, ages = match(cohort, rates, age, year, unit, time / per_year)
         if (reach := columns["end"].max()) / per_year > LONGEST_LIFE:
             raise DataError(f"`breaks` has an interval that ends at {number(reach)} {unit}, beyond any life.")
         survivors, cuts = np.zeros(alive.shape), breaks / per_year

@@ -32,9 +32,7 @@ def _read(path: Path) -> dict[str, pd.DataFrame]:
     lines = path.read_text(encoding="utf-8-sig", errors="replace").splitlines()
     top = next((n for n, line in enumerate(lines) if line.split()[:2] == ["Year", "Age"]), None)
     if top is None:
-        raise DataError(
-            f"{path.name}: no line begins with Year and Age, so it is not a table of rates by age."
-        )
+        raise DataError(f"{path.name}: no line begins with Year and Age, so it is not a table of rates by age.")
     title, header = " ".join(lines[:top]).lower(), lines[top].split()
     if "cohort" in title:
         raise DataError(f"{path.name}: its years are years of birth. Use a period file, such as Mx_1x1.txt.")

@@ -85,9 +85,7 @@ class RateTable:
         birthdays = np.pad(np.cumsum(order < grid.age_ends.size - 1, axis=1), ((0, 0), (1, 0)))
         new_years = np.arange(birthdays.shape[1]) - birthdays
         hazard = grid.rates[
-            group[:, None],
-            np.maximum(new_years[:, past:], year_band),
-            np.maximum(birthdays[:, past:], age_band),
+            group[:, None], np.maximum(new_years[:, past:], year_band), np.maximum(birthdays[:, past:], age_band)
         ]
         inner = np.maximum(np.take_along_axis(changes, order[:, past:], axis=1), 0)
         return np.pad(inner, ((0, 0), (1, 1)), constant_values=((0, 0), (0, np.inf))), hazard

@@ -56,13 +56,7 @@ def test_impossible_people(changes, message):
 
 @pytest.mark.parametrize(
     "changes",
-    [
-        {"time": 0, "event": 0},
-        {"time": 0, "upper": 1},
-        {"entry": 2, "event": 0},
-        {"upper": 2},
-        {"weights": 0},
-    ],
+    [{"time": 0, "event": 0}, {"time": 0, "upper": 1}, {"entry": 2, "event": 0}, {"upper": 2}, {"weights": 0}],
 )
 def test_possible_people(changes):
     assert len(fc.Cohort(spoiled(PERSON, **changes), **ROLES)) == 2

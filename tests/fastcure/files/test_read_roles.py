@@ -76,17 +76,8 @@ def test_a_role_can_be_turned_off():
 
 
 def test_stset_variables_go_together():
-    frame = {
-        "_t0": [0, 1],
-        "_t": [2, 3],
-        "_d": [1, 0],
-        "status": [2, 0],
-        "surv_mm": [24, 36],
-        "weight": [70, 80],
-    }
-    assert fc.read(frame).notes == (
-        "Read the data as one row a person: time = '_t', event = '_d', entry = '_t0'.",
-    )
+    frame = {"_t0": [0, 1], "_t": [2, 3], "_d": [1, 0], "status": [2, 0], "surv_mm": [24, 36], "weight": [70, 80]}
+    assert fc.read(frame).notes == ("Read the data as one row a person: time = '_t', event = '_d', entry = '_t0'.",)
 
 
 def test_a_covariate_is_not_taken_for_a_role():
@@ -162,8 +153,7 @@ def test_cumulative_survival_under_the_interval_name_draws_a_warning():
 
 
 @pytest.mark.parametrize(
-    ("time", "rate", "cause"),
-    [(1, 1 / 365.25, "per day against times in years"), (365.25, 1, "rates per year")],
+    ("time", "rate", "cause"), [(1, 1 / 365.25, "per day against times in years"), (365.25, 1, "rates per year")]
 )
 def test_rates_in_another_unit_draw_a_warning(shared, time, rate, cause):
     colon = pd.read_csv(shared / "data" / "colon.csv")
@@ -172,12 +162,7 @@ def test_rates_in_another_unit_draw_a_warning(shared, time, rate, cause):
 
 
 def test_missing_values_are_an_error_or_are_counted():
-    frame = {
-        "time": [1, None, 3, 4],
-        "event": [1, 0, 1, 0],
-        "age": [60, 70, None, 50],
-        "unused": [None, 1, 1, 1],
-    }
+    frame = {"time": [1, None, 3, 4], "event": [1, 0, 1, 0], "age": [60, 70, None, 50], "unused": [None, 1, 1, 1]}
     with pytest.raises(fc.DataError, match=r"row 1: column 'time' is missing.*`drop_missing`.*2 rows"):
         fc.read(frame, using=["age"])
     cohort = fc.read(frame, using=["age"], drop_missing=True)

@@ -192,9 +192,7 @@ def test_reading_imports_nothing_heavy(tmp_path):
 
 
 PIECES = st.sampled_from([b"", b"\t", b"\n", b'"', b",", b"=", b"[", b"-1", b"0", b"1e99", b"\0", b"9" * 400])
-EDITS = st.lists(
-    st.tuples(st.integers(0, 999), st.integers(0, 12), PIECES | st.binary(max_size=4)), max_size=3
-)
+EDITS = st.lists(st.tuples(st.integers(0, 999), st.integers(0, 12), PIECES | st.binary(max_size=4)), max_size=3)
 
 
 @settings(max_examples=400, derandomize=True, deadline=None, database=None)

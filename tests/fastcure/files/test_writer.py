@@ -13,11 +13,7 @@ from fastcure.files.writer import write_table
 
 LABELS = ["=1+1", "@SUM(A1)", "-2+3", "{=A1}", "75+", "-", "-1.5", "Région"]
 FRAME = pd.DataFrame(
-    {
-        "=label": pd.Categorical(LABELS),
-        "loglik": [-0.1 - 0.2, np.nan, np.inf, 1e-300, 5, 6, 7, 8],
-        "n": range(8),
-    }
+    {"=label": pd.Categorical(LABELS), "loglik": [-0.1 - 0.2, np.nan, np.inf, 1e-300, 5, 6, 7, 8], "n": range(8)}
 )
 
 

@@ -38,9 +38,7 @@ def test_an_interval_gets_its_mean_rate(rates):
 def test_dates_of_diagnosis(rates):
     dates = pd.to_datetime(["2004-06-25", "2004-07-10"])
     for year in (dates, dates.date):
-        assert_allclose(
-            men(time=[0.5, 0.5], year=year).with_background(rates).frame["background"], [0.1, 0.2]
-        )
+        assert_allclose(men(time=[0.5, 0.5], year=year).with_background(rates).frame["background"], [0.1, 0.2])
 
 
 def test_several_groups_of_any_type(cells):

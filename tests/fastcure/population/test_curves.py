@@ -24,8 +24,7 @@ def test_actuarial_by_hand():
 def test_pooling_strata_gives_the_table_of_everybody(uneven_cells, people):
     cohort, rates = fc.Cohort(people, weights="weights"), fc.RateTable(uneven_cells)
     pd.testing.assert_frame_equal(
-        cohort.life_table(range(12), "sex", rates).survival(),
-        cohort.life_table(range(12), None, rates).survival(),
+        cohort.life_table(range(12), "sex", rates).survival(), cohort.life_table(range(12), None, rates).survival()
     )
 
 

@@ -85,9 +85,7 @@ def test_days_give_the_same_table_as_years(uneven_cells, people):
 
 
 def test_colon_agrees_with_popepi(run_r, colon, colon_rates):
-    ours = (
-        fc.Cohort(colon, event="dead").life_table(np.arange(121) / 12, "stage", colon_rates).survival("stage")
-    )
+    ours = fc.Cohort(colon, event="dead").life_table(np.arange(121) / 12, "stage", colon_rates).survival("stage")
     theirs = run_r("life_table.R", colon, colon_rates.frame, 12).sort_values(["stage", "Tstart"])
     assert_array_equal(ours[["alive", "deaths", "lost"]], theirs[["n", "d", "n.cens"]])
     assert_allclose(ours[["observed", "observed_se"]], theirs[["surv.obs", "SE.surv.obs"]], rtol=1e-9)

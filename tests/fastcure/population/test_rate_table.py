@@ -73,9 +73,7 @@ def test_life_course_by_hand(rates):
 
 
 def test_life_course_of_a_single_rate():
-    breaks, hazard = fc.RateTable({"age": [0], "rate": [0.02]}, year=None, by=None)._life_course(
-        {"age": [50]}
-    )
+    breaks, hazard = fc.RateTable({"age": [0], "rate": [0.02]}, year=None, by=None)._life_course({"age": [50]})
     assert (breaks.tolist(), hazard.tolist()) == ([[0, np.inf]], [[0.02]])
 
 

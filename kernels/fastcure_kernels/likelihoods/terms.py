@@ -1,0 +1,52 @@
+"""One row's term in the grouped and the individual log-likelihood."""
+
+from fastcure_kernels.likelihoods.curves import Curve
+from fastcure_kernels.likelihoods.layout import DEATHS, LOG_END, LOG_START, LOG_UPPER, POPULATION, SURVIVORS, Rows
+from fastcure_kernels.simd import Jet, Mask, exp, expm1, log, where
+
+
+def counted(count: Jet, log_probability: Jet) -> Jet:
+    """count * log_probability, with 0 log 0 = 0."""
+    return where(count > 0, count * log_probability, 0)
+
+
+def log_dying(population_deaths: Jet, net_deaths: Jet) -> Jet:
+    """The log probability of dying in an interval, from that of each cause alone."""
+    return log(population_deaths + (1 - population_deaths) * net_deaths)
+
+
+def within_limits(curve: Curve) -> tuple[Mask, Jet]:
+    """Which events are interval-censored, and the population's chance of dying between their limits."""
+    column = curve.column
+    width = exp(column(LOG_UPPER)) - exp(column(LOG_END))
+    return column(LOG_UPPER) > -1e300, -expm1(-column(POPULATION) * width)
+
+
+def grouped(curve: Curve) -> Jet:
+    """s log p + d log(1 - p), with p = expected S(end) / S(start)."""
+    column = curve.column
+    log_ratio, net_deaths = curve.structure.interval(curve.at(LOG_START)[0], curve.at(LOG_END, False)[0])
+    expected = column(POPULATION)
+    return counted(column(SURVIVORS), log(expected) + log_ratio) + counted(
+        column(DEATHS), log_dying(1 - expected, net_deaths)
+    )
+
+
+def individual(curve: Curve, rows: Rows) -> Jet:
+    """weight (event log(background + h(time)) + log S(time) - log S(entry))."""
+    column, structure = curve.column, curve.structure
+    latency = curve.at(LOG_END, rows.upper)
+    log_survival, log_hazard = structure.point(*latency)
+    if rows.entry:
+        log_survival = structure.interval(curve.at(LOG_START)[0], latency[0])[0]
+    log_death = curve.log_rate(column(POPULATION), log_hazard)
+    if rows.upper:
+        censored, population_deaths = within_limits(curve)
+        net_deaths = structure.interval(latency[0], curve.at(LOG_UPPER)[0])[1]
+        log_death = where(censored, log_dying(population_deaths, net_deaths), log_death)
+    return counted(column(SURVIVORS) + column(DEATHS), log_survival) + counted(column(DEATHS), log_death)
+
+
+def term(curve: Curve, rows: Rows) -> Jet:
+    """The term that suits the data."""
+    return individual(curve, rows) if rows.individual else grouped(curve)

@@ -1,0 +1,109 @@
+"""The log-gamma distribution in Prentice's form: the incomplete gamma function, smooth through Q = 0.
+
+With v = Q ** 2 and y = Q z, the gamma variate is exp(y) / v, of shape 1 / v. Every expansion below is
+written in v, so none divides by Q where Q may be zero.
+"""
+
+import functools
+import math
+from fractions import Fraction
+
+from fastcure_kernels.simd import Jet, Mask, at_most, exp, expm1, iterate, locally, log, polynomial, sqrt, when, where
+from fastcure_kernels.special.normal import LOG_ROOT_TWO_PI, mills
+from fastcure_kernels.special.tails import continued_fraction_step, from_tail, unsettled
+
+_LARGE_SHAPE = 16
+_STIRLING = (1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360, 1 / 156)
+_UNIFORM_TERMS = 28
+_MOST_TERMS = 500
+
+
+def stirling_remainder(v: Jet) -> Jet:
+    """log Gamma(a) less Stirling's approximation to it, at a = 1 / v."""
+
+    def formula(v: Jet) -> Jet:
+        small = v < 1 / _LARGE_SHAPE
+        a = 1 / v
+        raised = a + _LARGE_SHAPE
+        rising = math.prod((a + k for k in range(1, _LARGE_SHAPE)), start=Jet(1.0))
+        recurrence = (raised - 0.5) * log(raised) - (a + 0.5) * log(a) - log(rising) - _LARGE_SHAPE
+        inverse = where(small, v, 1 / raised)
+        return inverse * polynomial(inverse * inverse, _STIRLING) + where(small, 0, recurrence)
+
+    return locally(formula, v)
+
+
+def exp_remainder(y: Jet, order: int) -> Jet:
+    """(exp(y) - 1) / y for order 1, and (exp(y) - 1 - y) / y ** 2 for order 2."""
+
+    def formula(y: Jet) -> Jet:
+        direct = expm1(y) / y if order == 1 else (expm1(y) - y) / (y * y)
+        series = polynomial(y, [1 / math.factorial(n + order) for n in range(16)])
+        return where(abs(y.fixed) < 0.5, series, direct)
+
+    return locally(formula, y)
+
+
+@functools.cache
+def _uniform_coefficients() -> list[float]:
+    """The Taylor series of eta / m in eta, where eta ** 2 / 2 = m - log(1 + m), from m m' = eta (1 + m)."""
+    m = [Fraction(0), Fraction(1)]
+    for n in range(2, _UNIFORM_TERMS + 2):
+        m.append((m[n - 1] - sum(j * m[j] * m[n + 1 - j] for j in range(2, n))) / (n + 1))
+    inverse = [Fraction(1)]
+    for n in range(1, _UNIFORM_TERMS + 1):
+        inverse.append(-sum((m[j + 1] * inverse[n - j] for j in range(1, n + 1)), Fraction(0)))
+    return [float(c) for c in inverse]
+
+
+def _uniform(z: Jet, q: Jet, remainder: Jet) -> Jet:
+    """Temme's uniform expansion, for a large shape near the centre."""
+    w = z * sqrt(2 * exp_remainder(q * z, 2))
+    eta, v, f = q * w, q * q, _uniform_coefficients()
+    total = later = latest = Jet(0.0)
+    for n in reversed(range(_UNIFORM_TERMS)):
+        later, latest = f[n + 1] + (n + 2) * v * latest, later
+        total = total * eta + later
+    side = where(z < 0, -1, 1)
+    return exp(remainder) * mills(side * w) + side * q * total
+
+
+def _series(growth: Jet, v: Jet, active: Mask) -> Jet:
+    """The power series of the lower incomplete gamma function."""
+
+    def step(n: Jet, total: Jet, term: Jet) -> tuple[list[Jet], Mask]:
+        term = term * (growth / (1 + n * v))
+        return [total + term, term], unsettled(term, total)
+
+    return iterate(step, [Jet(1.0), Jet(1.0)], active, _MOST_TERMS, [growth, v])[0]
+
+
+def _fraction(growth: Jet, v: Jet, active: Mask) -> Jet:
+    """Legendre's continued fraction for the upper one."""
+
+    def step(n: Jet, *state: Jet) -> tuple[list[Jet], Mask]:
+        return continued_fraction_step(n * v * (1 - n * v), growth - 1 + (2 * n + 1) * v, *state)
+
+    first = 1 / (growth - 1 + v)
+    return iterate(step, [first, first, first], active, _MOST_TERMS, [growth, v])[0]
+
+
+def log_gamma_distribution(z: Jet, q: Jet) -> tuple[Jet, Jet]:
+    """Log survival and log hazard at `z`, for any `q`."""
+
+    def formula(z: Jet, q: Jet) -> tuple[Jet, Jet]:
+        v, y = q * q, at_most(q * z, 250)
+        remainder = stirling_remainder(v)
+        log_density = -z * z * exp_remainder(y, 2) - remainder - LOG_ROOT_TWO_PI
+
+        growth = exp(at_most(q * z.fixed, 250))
+        central = (v < 1 / _LARGE_SHAPE) & (abs(y.fixed) < 1)
+        low = growth < 1 + 4 * v
+        by_series, by_fraction = ~central & low, ~central & ~low
+        expansions = when(by_series, lambda: _series(growth, v, by_series))
+        expansions += when(by_fraction, lambda: _fraction(growth, v, by_fraction))
+        ratio = when(central, lambda: _uniform(z.fixed, q, remainder)) + abs(q) * expansions
+        upper = (central & ~(z < 0)) | (~central & (low ^ (q > 0)))
+        return from_tail(z, log_density, ratio, upper)
+
+    return locally(formula, z, q)

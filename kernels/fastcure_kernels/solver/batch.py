@@ -1,0 +1,192 @@
+"""The Python side of the solver: memory for a batch of strata, and the threads that work through it."""
+
+import ctypes
+import functools
+import itertools
+import struct
+import threading
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from fastcure_kernels.simd.apply import padded
+from fastcure_kernels.solver import state
+from fastcure_kernels.solver.evaluate import block_size
+from fastcure_kernels.solver.plan import Plan
+from fastcure_kernels.solver.search import accumulate_rows, fit_strata
+from fastcure_kernels.solver.starts import SKETCH_SIZE
+from fastcure_kernels.solver.state import State
+from fastcure_kernels.threads import run_all
+
+FIELDS = {name: index for index, name in enumerate(State.__annotations__)}
+_STRUCT = struct.Struct("".join("d" if kind is float else "q" for kind in State.__annotations__.values()))
+
+# A stratum longer than this is summed in segments of this length, whatever the number of threads, so
+# that the thread count changes no digit.
+SEGMENT = 1 << 17
+
+FREE_CURE = np.array([[0.0, np.nan]])
+_CONSTANTS = np.array([0.0, 1.0])
+_FanOut = ctypes.CFUNCTYPE(None, ctypes.c_int64, ctypes.c_int64, ctypes.c_void_p)
+
+
+class Results(NamedTuple):
+    """What the solver writes, by stratum."""
+
+    outcomes: np.ndarray
+    summaries: np.ndarray
+    estimates: np.ndarray
+    covariances: np.ndarray
+    fates: np.ndarray
+    traces: np.ndarray
+
+    @classmethod
+    def empty(cls, strata: int, size: int, traced: bool = False) -> "Results":
+        return cls(
+            np.zeros(strata, np.int64),
+            np.full((strata, state.SUMMARY_SIZE), np.nan),
+            np.full((strata, size), np.nan),
+            np.full((strata, size, size), np.nan),
+            np.zeros((strata, size), np.int64),
+            np.full((strata, state.TRACE_SIZE * traced), np.nan),
+        )
+
+
+def address_of(array: np.ndarray) -> int:
+    """Where a contiguous array of 8-byte numbers starts."""
+    if not (array.flags.c_contiguous and array.itemsize == 8):
+        raise TypeError("the solver needs contiguous arrays of float64 or int64.")
+    return array.ctypes.data
+
+
+@functools.lru_cache(maxsize=256)
+def scratch_layout(size: int, predictors: int) -> tuple[dict[str, int], int]:
+    """Where each scratch field starts in a workspace, in doubles, and where the working data can."""
+    vectors = "lower upper centre unit stretched coefficients slopes theta trial_theta best_theta step held"
+    lengths = {
+        "block": block_size(predictors),
+        "sketch": SKETCH_SIZE,
+        **dict.fromkeys([*vectors.split(), "free", "right", "solution"], size),
+        **dict.fromkeys(["to_model", "to_solver", "factor", "covariance"], size * size),
+        **dict.fromkeys(["current", "trial", "best"], 1 + size + size * size),
+        "history": 3 * size,
+        "trace": state.TRACE_SIZE,
+    }
+    offsets, used = {}, padded(len(FIELDS))
+    for name, length in lengths.items():
+        offsets[name] = used
+        used += length
+    return offsets, padded(used)
+
+
+class Batch:
+    """Strata to fit: rows `order[begin[i]:end[i]]` of the sources and of the design's columns.
+
+    A source that is absent is given as 0 or 1, and a column of ones as None. `starts`, by stratum,
+    attempt and parameter, are tried before the solver's own guesses; with `warm`, the first will do if
+    it leads to a sharp maximum. `fixed` has a row for each stratum, or one for all: the offset of the
+    cure's predictor, and the cure fraction if that is fixed.
+    """
+
+    def __init__(
+        self,
+        plan: Plan,
+        sources: Sequence[np.ndarray | int],
+        design: Sequence[np.ndarray | None],
+        spans: tuple[np.ndarray | None, np.ndarray, np.ndarray],
+        starts: np.ndarray | None = None,
+        warm: bool = False,
+        fixed: np.ndarray = FREE_CURE,
+        traced: bool = False,
+    ) -> None:
+        order, begin, end = spans
+        self.plan, self.lengths = plan, end - begin
+        self.results = Results.empty(len(begin), plan.size, traced)
+        constants = _CONSTANTS.ctypes.data
+        table = [constants + 8 * x if isinstance(x, int) else address_of(x) for x in sources]
+        table += [not isinstance(x, int) for x in sources] + [0 if x is None else address_of(x) for x in design]
+        addresses = np.array(table, np.int64)
+        arrays = {"begin": begin, "end": end, "order": order, "starts": starts, "fixed": fixed, "sources": addresses}
+        self._alive = (sources, design, arrays)  # the solver holds only their addresses
+        start_count = 0 if starts is None else starts.shape[1]
+        self._fields = {
+            **dict.fromkeys(FIELDS, 0),
+            **plan.fields,
+            **{name: address_of(x) for name, x in (arrays | self.results._asdict()).items() if x is not None},
+            "ordered": order is not None,
+            "has_population": not isinstance(sources[state.POPULATION_SOURCE], int),
+            "start_count": start_count,
+            "least_attempts": 1 if warm else start_count + plan.searches * bool(plan.fields["guess_count"]),
+            "fixed_step": 2 * (len(fixed) > 1),
+            "trace_step": traced,
+            "long_stratum": SEGMENT,
+        }
+        self._fields["steps"] = self._fields["sources"] + 8 * len(sources)
+        self._fields["design_sources"] = self._fields["sources"] + 16 * len(sources)
+        self._running: dict[int, np.ndarray] = {}
+        self._cancelled = False
+        self.use(fit_strata, plan.working_columns)
+
+    def use(self, kernel: Callable[[int, int, int], None], working_columns: int) -> None:
+        """Fit with another kernel of (the state's address, first stratum, last stratum)."""
+        self._kernel, self._working_columns = kernel, working_columns
+
+    def run(self, threads: int, progress: Callable[[int], None] | None = None) -> Results:
+        """Fit every stratum. `progress` hears how many more are done."""
+        count = len(self.lengths)
+        if count == 1 and self.lengths[0] <= 4096 and self.plan.size <= 64:
+            self._fit(0, 1, 1)
+            return self.results
+        work = np.cumsum(self.lengths + 16)
+        pieces = int(min(count, max(16 * threads, work[-1] // 65536)))
+        edges = np.unique(np.searchsorted(work, np.linspace(0, work[-1], pieces + 1)[1:-1], "right"))
+        limits = sorted({0, *edges.tolist(), count})
+        inner_threads = threads if len(limits) <= threads else 1
+        tasks = [functools.partial(self._fit, a, b, inner_threads) for a, b in itertools.pairwise(limits)]
+        run_all(tasks, threads, progress, self._cancel)
+        return self.results
+
+    def _cancel(self) -> None:
+        self._cancelled = True
+        for workspace in list(self._running.values()):
+            workspace.view(np.int64)[FIELDS["cancelled"]] = 1
+
+    def _fit(self, first: int, last: int, threads: int) -> int:
+        plan = self.plan
+        stride = padded(int(self.lengths[first:last].max()))
+        offsets, used = scratch_layout(plan.size, len(plan.predictors))
+        memory = np.empty(used + stride * (self._working_columns + plan.slots) + 8)
+        workspace = memory[-(memory.ctypes.data // 8) % 8 :]  # aligned to a cache line
+        base = workspace.ctypes.data
+        fields = self._fields | {name: base + 8 * offset for name, offset in offsets.items()}
+        fields.update(address=base, data=base + 8 * used, design=base + 8 * (used + stride * self._working_columns))
+        if stride > SEGMENT:
+            fan_out = _FanOut(functools.partial(self._evaluate_in_segments, threads))
+            fields["fan_out"] = ctypes.cast(fan_out, ctypes.c_void_p).value or 0
+        _STRUCT.pack_into(workspace.data.cast("B"), 0, *fields.values())
+        self._running[threading.get_ident()] = workspace
+        try:
+            if not self._cancelled:
+                self._kernel(base, first, last)
+        finally:
+            del self._running[threading.get_ident()]
+        return last - first
+
+    def _evaluate_in_segments(self, threads: int, address: int, rows: int, out: int) -> None:
+        length = 1 + self.plan.size + self.plan.size**2
+        total = np.ctypeslib.as_array((ctypes.c_double * length).from_address(out))
+        total[:] = np.nan  # stays, should anything below fail
+        sums = np.empty((-(-rows // SEGMENT), length))
+
+        def share(worker: int) -> int:
+            block = np.empty(block_size(len(self.plan.predictors)))
+            for i in range(worker, len(sums), threads):
+                if not self._cancelled:
+                    end = min(rows, (i + 1) * SEGMENT)
+                    accumulate_rows(address, i * SEGMENT, end, sums[i].ctypes.data, block.ctypes.data)
+            return 0
+
+        run_all([functools.partial(share, worker) for worker in range(threads)], threads)
+        with np.errstate(all="ignore"):
+            total[:] = sums.sum(axis=0)

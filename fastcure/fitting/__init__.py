@@ -1,0 +1,1 @@
+"""From a model and plain arrays to estimates, for many strata at once."""

@@ -1,0 +1,113 @@
+"""Running the solver on a sample, and turning what it wrote into `Estimates`."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from fastcure.fitting.messages import describe
+from fastcure.fitting.sample import Job, Sample
+from fastcure.formulas.design import Columns
+from fastcure.results import estimates as result
+from fastcure.results.estimates import Estimates
+from fastcure_kernels.likelihoods.compiled import Form
+from fastcure_kernels.solver import state
+from fastcure_kernels.solver.batch import FREE_CURE, Batch, Results
+from fastcure_kernels.solver.plan import Plan, Predictor, plan_for
+
+_STATUS = np.zeros(7, np.int8)
+_STATUS[[state.EDGE, state.NO_EXCESS]] = result.BOUNDARY
+_STATUS[[state.TOO_FEW, state.RIDGE]] = result.UNIDENTIFIED
+_STATUS[[state.NO_EVENTS, state.FAILED]] = result.NO_EVENTS, result.FAILED
+
+
+class Problem(NamedTuple):
+    """A likelihood with its predictors, and their columns one after another."""
+
+    form: Form
+    predictors: tuple[Predictor, ...]
+    columns: Columns
+    names: Sequence[tuple[str, str]]
+    """The part and term of the first parameters. Any after them are a baseline's."""
+    fixed: np.ndarray = FREE_CURE
+    tail: np.ndarray | None = None
+
+
+def sources(sample: Sample, extra: np.ndarray | None = None) -> list[np.ndarray | int]:
+    """The sample's arrays in the order of `State.sources`."""
+    arrays = sample.arrays
+    if sample.rows.individual:
+        roles = {"entry": 0, "time": 0, "weights": 1, "event": 0, "lost": 0, "background": 0, "upper": 0}
+    else:
+        roles = {"start": 0, "end": 0, "alive": 0, "deaths": 0, "lost": 0, "expected": 1, "upper": 0}
+    found: list[np.ndarray | int] = [arrays.get(role, default) for role, default in roles.items()]
+    return found if extra is None else [*found[:-1], extra]
+
+
+def solve(problem: Problem, sample: Sample, job: Job, starts: np.ndarray | None = None) -> Estimates:
+    """Maximise the likelihood in each stratum."""
+    em = job.method == "em" and problem.form.structure == "mixture"
+    plan = plan_for(problem.form, sample.rows, problem.predictors, em)
+    inputs = sources(sample, problem.tail)
+    if em:
+        from fastcure.fitting.flows import flows
+
+        inputs += flows(sample)
+    if starts is not None:
+        starts = np.ascontiguousarray(np.nan_to_num(starts), dtype=np.float64)
+    spans = sample.order, np.ascontiguousarray(sample.begin), np.ascontiguousarray(sample.end)
+    warm, traced = job.previous is not None, em and job.traced
+    results = Batch(plan, inputs, problem.columns, spans, starts, warm, problem.fixed, traced).run(
+        job.threads, job.progress
+    )
+    return collect(problem, plan, sample, results, _robust(problem, plan, sample, job))
+
+
+def _robust(problem: Problem, plan: Plan, sample: Sample, job: Job) -> Callable[..., np.ndarray] | None:
+    if job.variance == "observed":
+        return None
+    from fastcure.fitting.variance import robust_covariance
+
+    return lambda theta, covariance: robust_covariance(job.variance, problem, plan, sample, theta, covariance)
+
+
+def collect(
+    problem: Problem, plan: Plan, sample: Sample, results: Results, robust: Callable[..., np.ndarray] | None = None
+) -> Estimates:
+    """Statuses, messages and counts, from the solver's codes."""
+    outcomes, summaries, theta, covariance, fates, traces = results
+    status, held = _STATUS[outcomes], fates == state.ALIASED
+    estimated = plan.size - held.sum(axis=1)
+    aliased, constraints = held, covariance[:, :0]
+    if held.any():
+        named = np.arange(plan.size) < len(problem.names)
+        named[[j for j, (_, term) in enumerate(problem.names) if not term]] = False
+        aliased = held & named
+        if aliased.any():
+            constraints = covariance * aliased[:, :, None]
+            covariance[aliased] = 0
+    if robust:
+        covariance = robust(theta, covariance)
+    message = describe(problem, plan, results, aliased)
+    if outcomes.any():
+        if problem.predictors[0].flags & state.CURE and problem.form.structure:
+            _settle_full_cure(problem, outcomes == state.NO_EXCESS, theta, covariance)
+        covariance[status >= result.UNIDENTIFIED] = np.nan
+        for stratum, cause in sample.invalid.items():
+            status[stratum], message[stratum] = result.INVALID, cause
+            summaries[stratum] = np.nan
+    extras = {"trace": traces} if traces.size else {}
+    patients, deaths, follow_up = (summaries[:, j] for j in (state.PATIENTS, state.DEATH_COUNT, state.FOLLOW_UP))
+    loglik = summaries[:, state.LOGLIK]
+    return Estimates(
+        status, message, loglik, estimated, patients, deaths, follow_up, theta, covariance, aliased, constraints, extras
+    )
+
+
+def _settle_full_cure(problem: Problem, strata: np.ndarray, theta: np.ndarray, covariance: np.ndarray) -> None:
+    """Without excess deaths any latency fits, so report the plainest of the equal fits: a cure of 1."""
+    cure = problem.predictors[0]
+    if cure.columns and np.isnan(problem.fixed[0, 1]) and problem.columns[0] is None:
+        theta[strata, : cure.columns] = 0
+        theta[strata, 0] = {"identity": 1.0, "loglog": -np.inf}.get(problem.form.link, np.inf)
+    covariance[strata] = np.nan

@@ -1,0 +1,99 @@
+"""Fitting a mixture or non-mixture model with a parametric latency."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from fastcure.fitting.cure import cure_predictor
+from fastcure.fitting.engine import Problem, solve
+from fastcure.fitting.sample import Job, Sample
+from fastcure.formulas.design import Columns
+from fastcure.results.estimates import Estimates
+from fastcure_kernels.families import FAMILIES
+from fastcure_kernels.likelihoods.compiled import Form
+from fastcure_kernels.solver.batch import FREE_CURE
+from fastcure_kernels.solver.plan import Predictor
+
+if TYPE_CHECKING:
+    from fastcure.models.parametric import ParametricCure
+
+
+def parametric_problem(model: "ParametricCure", sample: Sample, job: Job) -> Problem:
+    """The model's predictors on this sample."""
+    form, fixed = Form(model.latency), FREE_CURE
+    predictors: list[Predictor] = []
+    columns: Columns = []
+    names = model._names(sample.designs)
+    if model.cure != 0:
+        link, cure, matrix, fixed = cure_predictor(model._structure, model.link, model.cure, sample, job)
+        form, predictors, columns = Form(model.latency, model._structure, link), [cure], list(matrix)
+        names = names[1:] if not cure.columns and isinstance(model.cure, str) else names
+    for part in FAMILIES[model.latency].parts:
+        design = sample.designs[part.name]
+        predictors.append(Predictor(part, len(design.names), design.constant))
+        columns += sample.columns[part.name]
+    return Problem(form, tuple(predictors), columns, names, fixed)
+
+
+def fit_parametric(model: "ParametricCure", sample: Sample, job: Job) -> Estimates:
+    """Estimates for each stratum."""
+    problem, family = parametric_problem(model, sample, job), FAMILIES[model.latency]
+    starts = None
+    if job.previous is not None:
+        starts = job.previous.theta[:, None, -len(problem.names) :]
+    elif family.contains:
+        starts = np.concatenate([_from_contained(model, name, sample, job) for name in family.contains], axis=1)
+    estimates = solve(problem, sample, job, starts)
+    if family.caveat:
+        applies, caveat = family.caveat
+        estimates = estimates.noting(_anywhere(applies, problem, sample, estimates), caveat)
+    return estimates
+
+
+def _anywhere(test: Callable[[Any], Any], problem: Problem, sample: Sample, estimates: Estimates) -> np.ndarray:
+    """The strata in which the last predictor passes `test` in some row."""
+    last = problem.predictors[-1]
+    theta = estimates.theta[:, -last.columns :]
+    if last.constant:
+        return test(theta[:, 0])
+    rows, stratum = sample.positions, sample.stratum
+    columns = problem.columns[-last.columns :]
+    values = sum(theta[stratum, j] * (1.0 if x is None else x[rows]) for j, x in enumerate(columns))
+    return np.bincount(stratum, test(values), len(sample)) > 0
+
+
+def _from_contained(model: "ParametricCure", name: str, sample: Sample, job: Job) -> np.ndarray:
+    """Starts made from the fit of a family that this one contains, so that it can never fit worse."""
+    family, simpler = FAMILIES[model.latency], FAMILIES[name]
+    unused = {"location", "scale", "shape"} - {part.name for part in simpler.parts}
+    plain_job = job._replace(method="newton", variance="observed", progress=None)
+    theta = fit_parametric(replace(model, latency=name, **dict.fromkeys(unused, "1")), sample, plain_job).theta
+    sizes = [len(sample.columns[part.name]) for part in simpler.parts]
+    cure, *blocks = np.split(theta, theta.shape[1] - np.cumsum(sizes[::-1])[::-1], axis=1)
+
+    # The translation is affine: its constant goes to the intercept, and its slopes to whole blocks.
+    translate = family.contains[name]
+    origin = np.array(translate(*np.zeros(len(sizes))))
+    slopes = [np.array(translate(*unit)) - origin for unit in np.eye(len(sizes))]
+    starts = []
+    for attempt, constants in enumerate(origin):
+        pieces = [cure]
+        for k, part in enumerate(family.parts):
+            piece = np.tile(constants[k] * unit_coefficients(sample, part.name), (len(theta), 1))
+            for block, slope in zip(blocks, slopes, strict=True):
+                if slope[attempt, k]:
+                    piece += slope[attempt, k] * block
+            pieces.append(piece)
+        starts.append(np.hstack(pieces))
+    return np.stack(starts, axis=1)
+
+
+def unit_coefficients(sample: Sample, part: str) -> np.ndarray:
+    """The coefficients that make a part's predictor 1 in every row, or as near as they can."""
+    columns = sample.columns[part]
+    if columns[0] is None:
+        return np.eye(len(columns))[0]
+    matrix = np.nan_to_num(np.column_stack(columns), posinf=0, neginf=0)  # type: ignore[arg-type]
+    return np.linalg.lstsq(matrix, np.ones(len(matrix)), rcond=None)[0]

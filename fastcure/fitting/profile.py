@@ -1,0 +1,116 @@
+"""The profile likelihood of the cure fraction, and the intervals that it gives."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from fastcure.errors import DataError
+from fastcure.fitting.parametric import unit_coefficients
+from fastcure.fitting.sample import Sample
+from fastcure.prediction.frames import labelled
+from fastcure.prediction.intervals import Interval, critical_value
+from fastcure.prediction.profiles import Block, Profiles
+from fastcure.results.estimates import NO_EVENTS
+
+if TYPE_CHECKING:
+    from fastcure.results.base import Fitted
+
+_MOST_STEPS = 60
+
+
+class Profiler:
+    """Refits with the cure fixed at one covariate profile, whose design row is `row`."""
+
+    def __init__(self, fitted: "Fitted", row: np.ndarray) -> None:
+        self.fitted, sample = fitted, fitted._sample_of("a profile likelihood")
+        rows = len(sample.times)
+        columns = [np.ones(rows) if x is None else x for x in sample.columns["cure"]]
+        if sample.columns["cure"][0] is not None:
+            unit = np.column_stack(columns)[sample.positions] @ unit_coefficients(sample, "cure")
+            if not np.allclose(unit, 1):
+                raise DataError("a profile likelihood needs an intercept in the cure's formula.")
+        centred = [column - value for column, value in zip(columns, row, strict=True)]
+        self.sample: Sample = replace(sample, columns={**sample.columns, "cure": [*centred]})
+
+    def loglik(self, strata: np.ndarray, cures: np.ndarray) -> np.ndarray:
+        """The greatest log-likelihood of each of `strata` at its cure. An impossible cure gives -inf."""
+        fitted = self.fitted
+        previous = fitted._estimates.take(strata)
+        job = fitted._job._replace(
+            method="newton", variance="observed", previous=previous, cures=np.minimum(cures, 1 - 1e-12)
+        )
+        loglik = fitted.model._estimate(self.sample.select(strata), job).loglik
+        return np.where(previous.status >= NO_EVENTS, np.nan, np.where(np.isnan(loglik), -np.inf, loglik))
+
+
+def _require_cure(fitted: "Fitted") -> None:
+    if not fitted.model._free_cure:
+        raise DataError("this model does not estimate a cure fraction, so it has no profile likelihood.")
+
+
+def profile_frame(fitted: "Fitted", cures: Any, newdata: Any) -> pd.DataFrame:
+    """`cure` and `loglik`, for each stratum and profile."""
+    _require_cure(fitted)
+    grid = np.linspace(0, 0.99, 100) if cures is None else np.atleast_1d(np.asarray(cures, dtype=np.float64))
+    if grid.ndim != 1 or not grid.size or not ((grid >= 0) & (grid <= 1)).all():
+        raise DataError("`cures` must be fractions between 0 and 1.")
+    profiles = Profiles(fitted, newdata)
+    strata, rows = profiles.all_pairs()
+    loglik = np.empty((len(strata), len(grid)))
+    distinct, group = np.unique(profiles.matrices["cure"], axis=0, return_inverse=True)
+    for index, row in enumerate(distinct):
+        profiler, pairs = Profiler(fitted, row), np.flatnonzero(group.ravel()[rows] == index)
+        for chosen in np.array_split(pairs, 1 + len(pairs) * len(grid) // 500_000) if len(pairs) else ():
+            found = profiler.loglik(strata[chosen].repeat(len(grid)), np.tile(grid, len(chosen)))
+            loglik[chosen] = found.reshape(len(chosen), -1)
+    return labelled(profiles, len(grid), {"cure": grid}, {"loglik": loglik.ravel()})
+
+
+def profile_interval(fitted: "Fitted", block: Block, delta: Interval, level: float) -> Interval:
+    """Replace the limits by the cure fractions at which the likelihood-ratio test just rejects."""
+    _require_cure(fitted)
+    shape = delta.estimate.shape
+    strata = np.broadcast_to(block.strata[:, None], shape[:2]).ravel()
+    matrix = block.matrices["cure"]
+    rows = np.broadcast_to(matrix, (*shape[:2], matrix.shape[2])).reshape(len(strata), -1)
+    distinct, group = np.unique(rows, axis=0, return_inverse=True)
+    limits = np.full((2, len(strata)), np.nan)
+    for index, row in enumerate(distinct):
+        pairs = np.flatnonzero((group.ravel() == index) & np.isfinite(delta.estimate.ravel()))
+        if pairs.size:
+            profiler = Profiler(fitted, row)
+            for edge, guesses in enumerate((delta.lower, delta.upper)):
+                cure, guess = delta.estimate.ravel()[pairs], guesses.ravel()[pairs]
+                limits[edge, pairs] = _crossing(profiler, strata[pairs], cure, guess, edge, critical_value(level))
+    return delta._replace(lower=limits[0].reshape(shape), upper=limits[1].reshape(shape))
+
+
+def _crossing(
+    profiler: Profiler, strata: np.ndarray, cure: np.ndarray, guess: np.ndarray, edge: int, z: float
+) -> np.ndarray:
+    """Between the estimate and the edge, where the root of the deviance is `z`: the Illinois method."""
+    best = profiler.fitted._estimates.loglik[strata]
+
+    def excess(active: np.ndarray, cures: np.ndarray) -> np.ndarray:
+        return np.sqrt(2 * np.maximum(best[active] - profiler.loglik(strata[active], cures), 0)) - z
+
+    inner, outer = cure.copy(), np.full(len(cure), float(edge))
+    inner_excess, outer_excess = np.full(len(cure), -z), excess(np.arange(len(cure)), outer)
+    result, side = outer.copy(), np.zeros(len(cure))
+    active = np.flatnonzero(outer_excess > 0)
+    for step in range(_MOST_STEPS):
+        if not active.size:
+            break
+        a, b, fa, fb = inner[active], outer[active], inner_excess[active], outer_excess[active]
+        trial = guess[active] if step == 0 else a + (b - a) * fa / (fa - fb)
+        trial = result[active] = np.where((trial - a) * (b - trial) > 0, trial, 0.5 * (a + b))
+        found = excess(active, trial)
+        inside = found < 0
+        again = np.where(side[active] == np.where(inside, -1, 1), 0.5, 1)
+        inner[active], inner_excess[active] = np.where(inside, trial, a), np.where(inside, found, fa * again)
+        outer[active], outer_excess[active] = np.where(inside, b, trial), np.where(inside, fb * again, found)
+        side[active] = np.where(inside, -1, 1)
+        active = active[(abs(found) > 1e-6) & (abs(b - a) > 1e-9)]
+    return result

@@ -1,0 +1,1 @@
+"""The models: immutable descriptions, with thin methods over `fastcure.fitting`."""

@@ -1,0 +1,182 @@
+"""What one fit and a batch of fits have in common."""
+
+import os
+import warnings
+from collections.abc import Mapping
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from fastcure.data.base import SurvivalData
+from fastcure.data.strata import NO_KEYS
+from fastcure.errors import DataError, FitWarning
+from fastcure.fitting.sample import Job, Sample
+from fastcure.formulas.design import Design
+from fastcure.results.estimates import UNIDENTIFIED, Estimates
+
+if TYPE_CHECKING:
+    from fastcure.models.base import Model
+
+MOST_DEFAULT_PROFILES = 100
+
+
+class Fitted:
+    """A model's estimates in one or many strata, with the data unless they were loaded from a file."""
+
+    _batch = False
+
+    def __init__(
+        self,
+        model: "Model",
+        designs: Mapping[str, Design],
+        estimates: Estimates,
+        data: SurvivalData | None,
+        sample: Sample | None,
+        job: Job,
+        keys: pd.DataFrame,
+    ) -> None:
+        self.model = model
+        self._designs, self._estimates, self._keys = designs, estimates, keys
+        self._data, self._sample, self._job = data, sample, job
+
+    @property
+    def data(self) -> SurvivalData | None:
+        """The fitted `LifeTable` or `Cohort`, or None after `load`."""
+        return self._data
+
+    def predict(
+        self, what: str, newdata: Any = None, times: Any = None, level: float = 0.95, **options: Any
+    ) -> pd.DataFrame:
+        """A quantity for each row of `newdata`, with `estimate`, `se`, `lower` and `upper`.
+
+        `what` is "cure", "survival", "hazard", "uncured_survival", "uncured_median" or another of those in
+        the manual. `newdata` defaults to the distinct covariate profiles of the data. The options are
+        `q`, `given` and `threshold`; `rates`, `age`, `year`, `unit` and `therapy_mortality` for lifetime
+        quantities; and `interval` ("delta", "profile" or "bootstrap", with `samples` and `seed`).
+        """
+        from fastcure.prediction.frames import predict
+
+        with np.errstate(all="ignore"):
+            return self._qualified(predict(self._query(what, times, level, options), newdata))
+
+    def contrast(
+        self,
+        what: str,
+        newdata: Any,
+        reference: Any,
+        times: Any = None,
+        level: float = 0.95,
+        *,
+        kind: str = "difference",
+        **options: Any,
+    ) -> pd.DataFrame:
+        """Each profile's "difference" from, or "ratio" to, the same profile with the values in `reference`."""
+        from fastcure.prediction.frames import contrast
+
+        with np.errstate(all="ignore"):
+            return self._qualified(contrast(self._query(what, times, level, options), newdata, reference, kind))
+
+    def standardize(
+        self,
+        what: str,
+        population: Any = None,
+        times: Any = None,
+        level: float = 0.95,
+        *,
+        weights: Any = None,
+        over: str | None = None,
+        **options: Any,
+    ) -> pd.DataFrame:
+        """A quantity for a whole `population` of profiles, by default the fitted cohort.
+
+        `weights` is a column of the population, or a number for each of its rows. For a batch, `over`
+        names a key, such as the age group, whose strata are pooled with `weights` given for its values.
+        """
+        from fastcure.prediction.frames import pool, standardize
+
+        with np.errstate(all="ignore"):
+            query = self._query(what, times, level, options)
+            frame = standardize(query, population, weights) if over is None else pool(query, population, over, weights)
+            return self._qualified(frame)
+
+    def profile(self, cures: Any = None, newdata: Any = None) -> pd.DataFrame:
+        """The greatest `loglik` at each fixed `cure`. With covariates, it is the cure of `newdata`."""
+        from fastcure.fitting.profile import profile_frame
+
+        with np.errstate(all="ignore"):
+            return profile_frame(self, cures, newdata)
+
+    def random_times(self, size: int, newdata: Any = None, seed: Any = None) -> pd.DataFrame:
+        """`size` random net times of death for each profile. The cured have an infinite one."""
+        from fastcure.prediction.random import random_times
+
+        with np.errstate(all="ignore"):
+            return self._qualified(random_times(self, size, newdata, seed))
+
+    def e_step(self) -> pd.DataFrame:
+        """The data, with each person's chance of being `uncured` given what happened to them, or each
+        interval's expected `uncured_deaths`, `uncured_survivors` and `uncured_censored`."""
+        from fastcure.prediction.rows import e_step
+
+        return self._qualified(e_step(self))
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the estimates, without the data, for `fastcure.load`."""
+        from fastcure.storage.writing import save
+
+        save(self, path)
+
+    def _query(self, what: str, times: Any, level: float, options: dict[str, Any]) -> Any:
+        from fastcure.prediction.query import Query
+
+        return Query(self, what, times, level, options)
+
+    def _qualified(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """A batch's frames have a status column. One fit's have an attribute, and a warning if it is bad."""
+        if not self._batch:
+            frame.attrs["status"] = status = self._estimates.statuses[0]
+            if self._estimates.status[0] >= UNIDENTIFIED:
+                warnings.warn(f"this fit's status is {status}. {self._estimates.message[0]}", FitWarning, stacklevel=3)
+        return frame
+
+    def _rows(self, purpose: str) -> SurvivalData:
+        if self.data is None:
+            raise DataError(f"{purpose} needs the data, which this fit does not hold. Fit the model to them again.")
+        return self.data
+
+    def _sample_of(self, purpose: str = "this") -> Sample:
+        self._rows(purpose)
+        assert self._sample is not None
+        return self._sample
+
+    @property
+    def _variables(self) -> list[str]:
+        return list(dict.fromkeys(name for design in self._designs.values() for name in design.levels))
+
+    @cached_property
+    def _usual_profiles(self) -> pd.DataFrame | None:
+        """The data's distinct covariate values, unless there are too many to be meant."""
+        if not self._variables:
+            return NO_KEYS
+        if self.data is None:
+            return None
+        found = self.data.frame[self._variables].dropna().drop_duplicates()
+        found = found[~found.isin([np.inf, -np.inf]).any(axis=1)]
+        return found.sort_values(self._variables, ignore_index=True) if len(found) <= MOST_DEFAULT_PROFILES else None
+
+    @property
+    def _default_profiles(self) -> pd.DataFrame:
+        if self._usual_profiles is None:
+            raise DataError(f"give `newdata`, with the values of {', '.join(self._variables)} to predict for.")
+        return self._usual_profiles
+
+    @property
+    def _aic(self) -> np.ndarray:
+        return 2 * (self._estimates.estimated - self._estimates.loglik)
+
+    @property
+    def _bic(self) -> np.ndarray:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return self._estimates.estimated * np.log(self._estimates.patients) - 2 * self._estimates.loglik

@@ -1,0 +1,92 @@
+"""The results of any model for any number of strata, as arrays."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, fields, replace
+
+import numpy as np
+
+STATUSES = ("converged", "boundary", "unidentified", "no_events", "invalid", "failed")
+CONVERGED, BOUNDARY, UNIDENTIFIED, NO_EVENTS, INVALID, FAILED = range(len(STATUSES))
+
+
+@dataclass(frozen=True)
+class Estimates:
+    """Each array has a row for each stratum.
+
+    `theta` holds the model's own parameters: first those in `params`, perhaps on another scale, then any
+    that only predictions need. In `covariance`, one that is at a limit or aliased has zeros.
+    """
+
+    status: np.ndarray
+    message: np.ndarray
+    loglik: np.ndarray
+    estimated: np.ndarray  # how many parameters AIC counts
+    patients: np.ndarray
+    deaths: np.ndarray
+    follow_up: np.ndarray
+    theta: np.ndarray
+    covariance: np.ndarray
+    aliased: np.ndarray
+    constraints: np.ndarray
+    """Row j, for an aliased parameter, must be orthogonal to any profile that can be predicted. There are
+    no rows if nothing is aliased."""
+    extras: dict[str, np.ndarray] = field(default_factory=dict)
+    """Whatever else the model keeps, such as knots. Ragged rows are padded with NaN."""
+
+    def __len__(self) -> int:
+        return len(self.status)
+
+    @property
+    def arrays(self) -> dict[str, np.ndarray]:
+        return {item.name: getattr(self, item.name) for item in fields(self) if item.name != "extras"}
+
+    @property
+    def statuses(self) -> np.ndarray:
+        return np.array(STATUSES, dtype=object)[self.status]
+
+    def take(self, strata: np.ndarray | slice) -> "Estimates":
+        return Estimates(
+            **{name: array[strata] for name, array in self.arrays.items()},
+            extras={name: array[strata] for name, array in self.extras.items()},
+        )
+
+    def reported(
+        self, shown: np.ndarray | slice = slice(None), transform: np.ndarray | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Copies of some of `theta` and its covariance, with NaN wherever there is no estimate."""
+        theta, covariance = self.theta[:, shown].copy(), self.covariance[:, shown][:, :, shown].copy()
+        held = np.diagonal(covariance, axis1=1, axis2=2) == 0
+        if transform is not None:
+            theta = (transform @ theta[:, :, None])[:, :, 0]
+            covariance = transform @ covariance @ transform.transpose(0, 2, 1)
+        theta[self.aliased[:, shown]] = np.nan
+        covariance[held[:, :, None] | held[:, None, :]] = np.nan
+        return theta, covariance
+
+    def noting(self, strata: np.ndarray, notes: str | Sequence[str], status: int | None = None) -> "Estimates":
+        """Add to the messages of some strata, given as a mask, and perhaps change their status."""
+        if not strata.any():
+            return self
+        message, statuses = self.message.copy(), self.status.copy()
+        message[strata] = np.where(message[strata] == "", "", message[strata] + " ") + np.array(notes, dtype=object)
+        if status is not None:
+            statuses[strata] = status
+        return replace(self, message=message, status=statuses)
+
+
+def concatenate(pieces: Sequence[Estimates]) -> Estimates:
+    """Join the results of one model for successive runs of strata."""
+    if len(pieces) == 1:
+        return pieces[0]
+
+    def join(arrays: list[np.ndarray], filler: float) -> np.ndarray:
+        shape = [max(sizes) for sizes in zip(*(array.shape[1:] for array in arrays), strict=True)]
+        widths = [[(0, 0)] + [(0, n - m) for n, m in zip(shape, a.shape[1:], strict=True)] for a in arrays]
+        return np.concatenate(
+            [np.pad(a, w, constant_values=filler) if np.any(w) else a for a, w in zip(arrays, widths, strict=True)]
+        )
+
+    return Estimates(
+        **{name: join([getattr(piece, name) for piece in pieces], 0) for name in pieces[0].arrays},
+        extras={name: join([piece.extras[name] for piece in pieces], np.nan) for name in pieces[0].extras},
+    )

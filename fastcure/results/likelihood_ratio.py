@@ -1,0 +1,71 @@
+"""The likelihood-ratio test of nested fits."""
+
+import numpy as np
+import pandas as pd
+
+from fastcure.errors import DataError
+from fastcure.models.cox import CoxCure
+from fastcure.models.parametric import NonMixtureCure, ParametricCure
+from fastcure.prediction.frames import with_labels
+from fastcure.results.base import Fitted
+from fastcure.results.estimates import NO_EVENTS, STATUSES
+from fastcure_kernels.families import FAMILIES
+
+
+def lr_test(null: Fitted, alternative: Fitted) -> pd.Series | pd.DataFrame:
+    """Test a fit against a larger one of the same data: `statistic`, `df`, `p_value`, `distribution`, `status`.
+
+    Where the null lies on the edge of the alternative, as no cure does, the statistic follows an equal
+    mixture of chi-squares with `df - 1` and `df` degrees of freedom (Self and Liang 1987). Two batches
+    give a row for each stratum. `status` is the worse of the two fits'.
+    """
+    from scipy.special import chdtrc
+
+    small, large = null._estimates, alternative._estimates
+    counts = ("patients", "deaths", "follow_up")
+    if len(small) != len(large) or not null._keys.equals(alternative._keys):
+        raise DataError("the two fits must have the same strata.")
+    both = np.maximum(small.status, large.status) < NO_EVENTS
+    relative = {fit.data.relative for fit in (null, alternative) if fit.data is not None}
+    if len(relative) > 1 or not all(np.allclose(getattr(small, x)[both], getattr(large, x)[both]) for x in counts):
+        raise DataError("the two fits must be of the same data.")
+    on_edge = _on_edge(null, alternative)
+    statistic, df = 2 * (large.loglik - small.loglik), large.estimated - small.estimated
+    nested = (df > 0) & (statistic > -1e-3)
+    if both.any() and not nested[both].any():
+        raise DataError("the first fit is not nested in the second, which must have more parameters and fit no worse.")
+    statistic = np.where(nested, np.where(statistic < 1e-7, 0, statistic), np.nan)
+    p_value = chdtrc(df, statistic)
+    if on_edge:
+        p_value = 0.5 * (p_value + np.where(df > 1, chdtrc(np.maximum(df - 1, 1), statistic), statistic == 0))
+    columns = {
+        "statistic": statistic,
+        "df": df,
+        "p_value": p_value,
+        "distribution": [f"0.5 chi2({k - 1}) + 0.5 chi2({k})" if on_edge else f"chi2({k})" for k in df],
+        "status": np.array(STATUSES, dtype=object)[np.maximum(small.status, large.status)],
+    }
+    frame = with_labels(null._keys, columns)
+    return frame if null._batch else frame.iloc[0].rename(None)
+
+
+def _on_edge(null: Fitted, alternative: Fitted) -> bool:
+    """Whether the null lies on the alternative's edge. Raises where the usual theory does not hold."""
+    small, large = null.model, alternative.model
+    no_cure = getattr(small, "cure", None) == 0 and getattr(large, "cure", 0) != 0
+    parametric = isinstance(small, ParametricCure) and isinstance(large, ParametricCure)
+    if type(small) is not type(large) and not (parametric and getattr(small, "cure", None) == 0):
+        raise DataError(f"{type(small).__name__} is not nested in {type(large).__name__}. Compare them by AIC.")
+    if no_cure:
+        if isinstance(large, CoxCure):
+            raise DataError("a free baseline can mimic any cure fraction, so CoxCure cannot test for cure.")
+        if not (large._free_cure and alternative._designs["cure"].constant):
+            raise DataError('test for cure against cure="1": without cure, its covariates have no meaning.')
+        if isinstance(large, NonMixtureCure) and not getattr(small, "latency", "") == large.latency == "weibull":
+            raise DataError("a non-mixture model tends to the Weibull as its cure vanishes. Test with MixtureCure.")
+    if isinstance(small, ParametricCure) and isinstance(large, ParametricCure) and small.latency != large.latency:
+        nests = FAMILIES[large.latency].nests
+        if small.latency not in nests:
+            raise DataError(f"the {small.latency} latency is no regular special case of the {large.latency}. Use AIC.")
+        return no_cure or nests[small.latency] == "edge"
+    return no_cure

@@ -1,0 +1,6 @@
+"""`python -m fastcure`."""
+
+from fastcure.cli import main
+
+if __name__ == "__main__":
+    main(prog_name="fastcure")

@@ -1,0 +1,156 @@
+"""The FILE argument and the options for reading it. `@reading_options` gives a command its `source`."""
+
+import keyword
+import re
+import warnings
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+import fastcure as fc
+from fastcure.cli.command import Option, bundle, tell, with_flags
+from fastcure.cli.values import names
+from fastcure.errors import DataError
+from fastcure.formulas.syntax import mentioned, plain_terms
+
+if TYPE_CHECKING:
+    from fastcure.data.base import SurvivalData
+    from fastcure.population.rate_table import RateTable
+
+_PATIENTS = {
+    "time": "Time to death or censoring, or its date.",
+    "event": "Whether the person died.",
+    "entry": "Time of late entry.",
+    "upper": "End of the interval in which an event lies.",
+    "background": "The general population's hazard at that time.",
+    "weights": "How many times the row counts.",
+    "origin": "Date at which follow-up starts.",
+}
+_INTERVALS = {
+    "start": "Start of the interval.",
+    "end": "End of the interval.",
+    "interval": "Its number or label, in place of --start and --end.",
+    "alive": "Number alive at the start.",
+    "deaths": "Number who died.",
+    "lost": "Number censored.",
+    "expected": "Expected survival through the interval.",
+    "expected-cumulative": "Expected survival since time zero.",
+}
+_RATE_COLUMNS = ("age", "year", "unit")
+
+
+@dataclass(frozen=True)
+class Source:
+    """A file, and the options that were given for reading it."""
+
+    path: str
+    options: dict[str, Any]
+
+    @property
+    def rate_options(self) -> dict[str, str]:
+        """How people are matched to population rates."""
+        return {name: self.options[name] for name in _RATE_COLUMNS if name in self.options}
+
+    def read(self, by: Sequence[str] = (), formulas: Iterable[str] = ()) -> "SurvivalData":
+        """The data, whose notes go to standard error."""
+        options = {name: value for name, value in self.options.items() if name not in _RATE_COLUMNS}
+        using = [*by, *(name for formula in formulas for name in variables(formula)), *options.pop("using", ())]
+        rates = read_rates(options.pop("background_rates")) if "background_rates" in options else None
+        if rates is not None:
+            using += [self.options.get("age", "age"), *rates.by]
+            using += [self.options.get("year", "year")] if "year" in rates.frame else []
+        if "event_value" in options:
+            options["event_value"] = list(options["event_value"])
+
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", UserWarning)
+            data = fc.read(self.path, using=list(dict.fromkeys(using)), **options)
+            if rates is not None:
+                if not isinstance(data, fc.Cohort):
+                    raise DataError("`background_rates` is for one row a person. A life table takes `expected`.")
+                data = data.with_background(rates, **self.rate_options)
+                data.notes += (f"Took each person's background mortality from {self.options['background_rates']}.",)
+        doubts = [str(warning.message) for warning in caught] + _pooling(self.path, data, using)
+        notes = [note for note in data.notes if note not in doubts] + [f"Warning: {doubt}" for doubt in doubts]
+        data.notes = tuple(map(with_flags, notes))
+        for note in data.notes:
+            tell(note)
+        return data
+
+
+def variables(formula: str) -> list[str]:
+    """The columns that a formula needs: not `np` in `np.log(age)`, nor `df` in `bs(age, df=3)`."""
+    if plain_terms(formula) is not None:
+        return mentioned(formula)
+    from formulaic.transforms import TRANSFORMS
+
+    return [
+        name
+        for name in mentioned(formula)
+        if re.search(rf"(?<![\w.]){re.escape(name)}(?![\w.]|\s*=(?!=))", formula)
+        and not keyword.iskeyword(name)
+        and not (name in TRANSFORMS and name[0].isupper())
+    ]
+
+
+def read_rates(source: str) -> "RateTable":
+    """A file with `age`, `rate`, perhaps `year`, and the groups; or the table that comes with fastcure."""
+    from fastcure.files.frames import read_frame
+
+    if source == "united-states":
+        return fc.RateTable.united_states()
+    frame = read_frame(source, using=["age", "rate"])
+    year = next((name for name in frame if name.lower() == "year"), None)
+    return fc.RateTable(frame, year=year, by=[name for name in frame if name not in ("age", "rate", year)])
+
+
+def _pooling(path: str, data: "SurvivalData", using: list[str]) -> list[str]:
+    """A warning if the groups of a life table are added together, since they may overlap."""
+    from fastcure.files.frames import _is_export
+
+    if not isinstance(data, fc.LifeTable):
+        return []
+    frame, export = data.frame, _is_export(Path(path).expanduser())
+    unused = [name for name in frame if name not in (*data._names, *using)]
+    unused = [name for name in unused if export or frame[name].dtype.kind == "O"]
+    if unused and not export:
+        cells = frame.groupby(list(dict.fromkeys(["start", *(n for n in using if n in frame)])), observed=True)
+        unused = [name for name in unused if cells[name].nunique().max() > 1]
+    pooled = [name for name in unused if frame[name].nunique() > 1]
+    if not pooled:
+        return []
+    return [
+        f"the groups of {', '.join(pooled)} are pooled, being in neither `by` nor a formula. Where groups "
+        "overlap, as 'All stages' does with each stage, patients are counted more than once."
+    ]
+
+
+_reading = partial(Option, section="Reading FILE")
+_patients = partial(Option, metavar="COLUMN", section="Columns of one row a person (recognised by name; or 'none')")
+_intervals = partial(Option, metavar="COLUMN", section="Columns of a life table (recognised by name; or 'none')")
+_population = partial(Option, section="Population mortality")
+
+reading_options = bundle(
+    "source",
+    lambda given: Source(given.pop("file"), given),
+    click.Argument(["file"]),
+    _reading(["--event-value"], multiple=True, metavar="VALUE", help="A value that marks an event. Repeatable."),
+    _reading(["--interval-length"], type=float, metavar="TIME", help="Length of a numbered interval.  [default: 1]"),
+    _reading(["--date-order"], type=click.Choice(["dmy", "mdy"]), help="Whether day or month comes first."),
+    _reading(["--decimal"], type=click.Choice([".", ","]), help="The decimal mark."),
+    _reading(["--encoding"], metavar="NAME", help="The encoding of text, such as cp1250."),
+    _reading(["--sheet"], metavar="NAME", help="The sheet of a workbook, or the data frame of an R file."),
+    _reading(["--drop-missing"], is_flag=True, default=None, help="Leave out and count rows with a missing value."),
+    _reading(["--using"], multiple=True, callback=names, metavar="COLUMNS", help="More columns that must be complete."),
+    _reading(["--strict/--no-strict"], default=None, help="--no-strict calls an impossible row's stratum invalid."),
+    *(_patients([f"--{role}"], help=text) for role, text in _PATIENTS.items()),
+    *(_intervals([f"--{role}"], help=text) for role, text in _INTERVALS.items()),
+    _population(["--background-rates"], metavar="RATES", help="Look --background up in a file, or in 'united-states'."),
+    _population(["--age"], metavar="COLUMN", help="Age at diagnosis.  [default: age]"),
+    _population(["--year"], metavar="COLUMN", help="Year or date of diagnosis.  [default: year]"),
+    _population(["--unit"], metavar="UNIT", help="Of time: years, months, weeks or days.  [default: years]"),
+)

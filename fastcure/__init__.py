@@ -18,9 +18,11 @@ _PUBLIC = {
     "MixtureCure": "models.parametric",
     "NonMixtureCure": "models.parametric",
     "RateTable": "population.rate_table",
+    "compare": "diagnostics.families",
     "lr_test": "results.likelihood_ratio",
     "read": "files.reader",
     "read_seerstat": "files.seerstat",
+    "simulate": "simulation.simulate",
 }
 
 __all__ = sorted(_PUBLIC)

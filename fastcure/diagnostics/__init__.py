@@ -1,0 +1,1 @@
+"""Whether a cure fraction can be trusted."""

@@ -1,0 +1,1 @@
+"""Simulated life tables and cohorts."""

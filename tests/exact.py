@@ -68,7 +68,10 @@ def _gompertz(t, mu, shape):
 
 def _two_weibulls(t, mu, log_sigma, mu2, log_sigma2, mix):
     share = 1 / (1 + mp.exp(-mix))
-    return [(1 - share) * a + share * b for a, b in zip(_weibull(t, mu, log_sigma), _weibull(t, mu2, log_sigma2), strict=True)]
+    return [
+        (1 - share) * a + share * b
+        for a, b in zip(_weibull(t, mu, log_sigma), _weibull(t, mu2, log_sigma2), strict=True)
+    ]
 
 
 # (t, *parameters) -> 1 - G, G and the density.

@@ -48,7 +48,10 @@ LINKS = {
 
 # Without covariates the link is immaterial, so the solver takes the one that suits the structure: a
 # mixture can then land on a cure of exactly 0, and a non-mixture's ridge towards it is straight.
-_PLAIN = {"mixture": ("identity", Part("cure", 0.0, 1 - 1e-12)), "nonmixture": ("loglog", Part("cure", -28.0, 600.0))}
+_PLAIN = {
+    "mixture": ("identity", Part("cure", 0.0, 1 - 1e-12)),
+    "nonmixture": ("loglog", Part("cure", -28.0, 600.0, stretched=True)),
+}
 _SMALLEST = 1e-300  # stands for a fixed cure of 0 where the link cannot reach it
 
 

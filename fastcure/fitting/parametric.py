@@ -10,7 +10,7 @@ from fastcure.fitting.cure import cure_predictor
 from fastcure.fitting.engine import Problem, solve
 from fastcure.fitting.sample import Job, Sample
 from fastcure.formulas.design import Columns
-from fastcure.results.estimates import Estimates
+from fastcure.results.estimates import BOUNDARY, Estimates
 from fastcure_kernels.families import FAMILIES
 from fastcure_kernels.likelihoods.compiled import Form
 from fastcure_kernels.solver.batch import FREE_CURE
@@ -18,6 +18,8 @@ from fastcure_kernels.solver.plan import Predictor
 
 if TYPE_CHECKING:
     from fastcure.models.parametric import ParametricCure
+
+_VANISHED = 3.0  # log(-log c) beyond this is a cure below 1e-8
 
 
 def parametric_problem(model: "ParametricCure", sample: Sample, job: Job) -> Problem:
@@ -46,10 +48,28 @@ def fit_parametric(model: "ParametricCure", sample: Sample, job: Job) -> Estimat
     elif family.contains:
         starts = np.concatenate([_from_contained(model, name, sample, job) for name in family.contains], axis=1)
     estimates = solve(problem, sample, job, starts)
+    if family.limit and problem.form.structure == "nonmixture":
+        estimates = _with_limit(model, problem, sample, job, estimates)
     if family.caveat:
         applies, caveat = family.caveat
         estimates = estimates.noting(_anywhere(applies, problem, sample, estimates), caveat)
     return estimates
+
+
+def _with_limit(model: "ParametricCure", problem: Problem, sample: Sample, job: Job, estimates: Estimates) -> Estimates:
+    """Where a non-mixture's cure has vanished, its supremum may be the fit of the limiting family."""
+    cure = problem.predictors[0]
+    if not (cure.constant and cure.columns and sample.designs["scale"].constant):
+        return estimates
+    vanished = (estimates.status == BOUNDARY) & (estimates.theta[:, 0] > _VANISHED)
+    if not vanished.any():
+        return estimates
+    limit = replace(model, latency=FAMILIES[model.latency].limit, cure=0)
+    loglik = estimates.loglik.copy()
+    found = fit_parametric(limit, sample.select(np.flatnonzero(vanished)), Job(threads=job.threads)).loglik
+    loglik[vanished] = np.fmax(loglik[vanished], found)
+    note = f"`loglik` is that of the limit, a {limit.latency} model without cure, which the coefficients only approach."
+    return replace(estimates, loglik=loglik).noting(loglik > estimates.loglik + 1e-6, note)
 
 
 def _anywhere(test: Callable[[Any], Any], problem: Problem, sample: Sample, estimates: Estimates) -> np.ndarray:

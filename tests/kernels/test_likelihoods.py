@@ -54,7 +54,11 @@ def check(form, rows):
     with mp.workdps(30):
         cure = exact.CURES[form.link](mp.mpf(0.3)) if form.structure else 0
         curve = partial(exact.net, form.latency, form.structure, cure, parameters)
-        terms = [exact.individual(curve, *x) for x in PEOPLE] if rows.individual else [exact.grouped(curve, *x) for x in INTERVALS]
+        terms = (
+            [exact.individual(curve, *x) for x in PEOPLE]
+            if rows.individual
+            else [exact.grouped(curve, *x) for x in INTERVALS]
+        )
     np.testing.assert_allclose(values, np.array(terms, float), rtol=1e-11)
 
 

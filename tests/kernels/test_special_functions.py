@@ -100,7 +100,9 @@ def test_generalised_gamma_derivatives(q):
 @pytest.mark.parametrize("latency", FAMILIES)
 def test_quantiles_invert_survival(latency):
     levels = np.array([-1e-9, -0.01, math.log(0.5), -5, -40])
-    for level, log_t in zip(levels, apply(quantile_loop(Form(latency)), exact.TYPICAL[latency], [levels], 1)[0], strict=True):
+    for level, log_t in zip(
+        levels, apply(quantile_loop(Form(latency)), exact.TYPICAL[latency], [levels], 1)[0], strict=True
+    ):
         alive = exact.LATENCIES[latency](mp.exp(log_t), *map(mp.mpf, exact.TYPICAL[latency]))[1]
         assert float(mp.log(alive)) == pytest.approx(level, rel=1e-10)
 

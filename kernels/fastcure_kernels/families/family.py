@@ -43,6 +43,8 @@ class Family:
     """Families to fit first: for each, its parameters -> starts for this one, the first being its equal."""
     nests: Mapping[str, str] = field(default_factory=dict)
     """Special cases that a likelihood ratio can test, and whether each lies "inside" or on an "edge"."""
+    limit: str = ""
+    """The family that a non-mixture tends to as its cure vanishes, if too slowly to follow it there."""
     caveat: tuple[Callable[[Any], Any], str] | None = None
     """A test of the last parameter, and what the fit's message must say if it passes."""
     searches: int = 1

@@ -6,5 +6,9 @@ from fastcure_kernels.families.family import LOCATION, SCALE, Family, location_s
 from fastcure_kernels.special.normal import normal
 
 LOGNORMAL = Family(
-    "lognormal", (LOCATION, SCALE), partial(location_scale, normal), lambda m, s, log_s: [(m, log_s + 0.53)]
+    "lognormal",
+    (LOCATION, SCALE),
+    partial(location_scale, normal),
+    lambda m, s, log_s: [(m, log_s + 0.53)],
+    limit="weibull",
 )

@@ -26,10 +26,11 @@ def _outcomes(curve: Curve, rows: Rows) -> tuple[Jet, Jet, Jet, Jet]:
     """Log probabilities: of the uncured reaching the row's start and its end, and of its death for the
     uncured and for the cured."""
     population = curve.column(POPULATION)
-    start = curve.at(LOG_START)[0] if rows.entry or not rows.individual else Jet(0.0)
     end, log_hazard = curve.at(LOG_END, rows.upper)
     if not rows.individual:
+        start = curve.at_start(end)
         return start, end, start + log_dying(1 - population, -expm1(end - start)), log(1 - population)
+    start = curve.at(LOG_START)[0] if rows.entry else Jet(0.0)
     uncured, cured = log_sum(population, log_hazard), population
     if rows.upper:
         censored, population_deaths = within_limits(curve)

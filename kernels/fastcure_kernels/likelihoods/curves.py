@@ -3,7 +3,7 @@
 from fastcure_kernels.families import Family
 from fastcure_kernels.likelihoods.layout import LOG_END, LOG_START, LOG_UPPER, POPULATION, TAIL
 from fastcure_kernels.likelihoods.structures import NoCure
-from fastcure_kernels.simd import Jet, at_most, exp, log, where
+from fastcure_kernels.simd import Jet, at_most, exp, log, previous, when, where
 from fastcure_kernels.simd.loops import Column
 
 
@@ -31,6 +31,10 @@ class Curve:
         log_g, log_hazard = self.latency(moment, where(begun, log_t, -50))
         return where(begun, log_g, 0), log_hazard
 
+    def at_start(self, at_end: Jet) -> Jet:
+        """Log G at the start of an interval, given it at the end."""
+        return self.at(LOG_START)[0]
+
     def log_rate(self, background: Jet, log_hazard: Jet) -> Jet:
         """log(background + hazard) at the row's end."""
         return log_sum(background, log_hazard)
@@ -45,6 +49,15 @@ class Parametric(Curve):
 
     def latency(self, moment: int, log_t: Jet) -> tuple[Jet, Jet]:
         return self.family.curves(log_t, *self.parameters)
+
+    def at_start(self, at_end: Jet) -> Jet:
+        # An interval nearly always starts where the row before it ended, which halves the work.
+        start = self.column(LOG_START)
+        follows = start.value.compare("==", previous(self.column(LOG_END)).value)
+        for parameter in self.parameters:
+            follows &= parameter.value.compare("==", previous(parameter.fixed).value)
+        known = previous(at_end)
+        return where(follows, known, when(~follows & (start > -1e300), lambda: self.at(LOG_START)[0]))
 
 
 class Spline(Curve):

@@ -25,7 +25,8 @@ def within_limits(curve: Curve) -> tuple[Mask, Jet]:
 def grouped(curve: Curve) -> Jet:
     """s log p + d log(1 - p), with p = expected S(end) / S(start)."""
     column = curve.column
-    log_ratio, net_deaths = curve.structure.interval(curve.at(LOG_START)[0], curve.at(LOG_END, False)[0])
+    at_end = curve.at(LOG_END, False)[0]
+    log_ratio, net_deaths = curve.structure.interval(curve.at_start(at_end), at_end)
     expected = column(POPULATION)
     return counted(column(SURVIVORS), log(expected) + log_ratio) + counted(
         column(DEATHS), log_dying(1 - expected, net_deaths)

@@ -4,7 +4,7 @@ A formula is a plain Python function of `Jet`s. Numba runs it once, while compil
 operation emits the instructions that compute its result and derivatives for eight rows at a time.
 """
 
-from fastcure_kernels.simd.control import iterate, when
+from fastcure_kernels.simd.control import iterate, previous, when
 from fastcure_kernels.simd.functions import (
     at_most,
     exp,
@@ -34,6 +34,7 @@ __all__ = [
     "log1p",
     "logaddexp",
     "polynomial",
+    "previous",
     "softplus",
     "sqrt",
     "when",

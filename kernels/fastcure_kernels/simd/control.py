@@ -1,9 +1,10 @@
 """Branches and loops in formulas. All the lanes take them together."""
 
+import math
 from collections.abc import Callable, Sequence
 
 from fastcure_kernels.simd.jet import Jet, keys_of, where
-from fastcure_kernels.simd.lanes import VECTOR, Lanes, Mask, constant, raw
+from fastcure_kernels.simd.lanes import VECTOR, WIDTH, Lanes, Mask, Number, constant, raw
 
 
 def when(mask: Mask, formula: Callable[[], Jet]) -> Jet:
@@ -20,6 +21,23 @@ def when(mask: Mask, formula: Callable[[], Jet]) -> Jet:
         phi.add_incoming(constant(0.0), before)
         merged[key] = Lanes(builder, phi)
     return Jet(merged.pop(()), merged.items())
+
+
+def previous(x: Jet) -> Jet:
+    """`x` in the row before, which is NaN for the first row of a call. Not for use inside `when`."""
+
+    def shifted(part: Number) -> Number:
+        if not isinstance(part, Lanes):
+            return part
+        builder = part.builder
+        with builder.goto_entry_block():
+            slot = builder.alloca(VECTOR)
+            builder.store(constant(math.nan), slot)
+        earlier = Lanes(builder, builder.load(slot))
+        builder.store(part.ir, slot)
+        return earlier.shuffle(part, list(range(WIDTH - 1, 2 * WIDTH - 1)))
+
+    return Jet(shifted(x.value), [(key, shifted(part)) for key, part in x.derivatives])
 
 
 def iterate(

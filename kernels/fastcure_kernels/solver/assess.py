@@ -8,6 +8,7 @@ from fastcure_kernels.memory import Doubles, Ints, at
 from fastcure_kernels.simd.lanes import WIDTH
 from fastcure_kernels.solver.cholesky import backward, factorise, forward
 from fastcure_kernels.solver.evaluate import set_coefficients, set_predictors
+from fastcure_kernels.solver.gather import STRETCH
 from fastcure_kernels.solver.newton import tolerance
 from fastcure_kernels.solver.state import (
     ALIASED,
@@ -33,7 +34,10 @@ from fastcure_kernels.solver.state import (
 )
 
 # A parameter is flat if a whole unit of it changes the log-likelihood by fewer tolerances than this.
-_FLAT_TOLERANCES = 1e4
+_FLAT_TOLERANCES = 1e6
+_SLACK_TOLERANCES = 1e4  # a difference in log-likelihood, or a slope, that counts as none
+# A stretched parameter counts as unbounded from a hundredth of its limit on.
+_FAR = STRETCH * math.log(100)
 
 
 @inner
@@ -44,13 +48,15 @@ def assess(s: State, fates: Ints) -> float:
     leaves the others as they should be.
     """
     size, best, free, factor, solution = s.size, s.best, s.free, s.factor, s.solution
-    flat = _FLAT_TOLERANCES * tolerance(s, best[0])
+    flat, slack = _FLAT_TOLERANCES * tolerance(s, best[0]), _SLACK_TOLERANCES * tolerance(s, best[0])
     count = 0
     for j in range(size):
         theta, lower, upper, score = s.best_theta[j], s.lower[j], s.upper[j], best[1 + j]
         fates[j] = ALIASED if lower == upper else AT_LOWER if theta <= lower else AT_UPPER if theta >= upper else FREE
+        if fates[j] == FREE and s.stretched[j] and (abs(theta) if lower == -upper else theta) > upper - _FAR:
+            fates[j] = FLAT
         # A limit holds a parameter only if the likelihood presses against it.
-        pressed = (fates[j] == AT_LOWER and score < -flat) or (fates[j] == AT_UPPER and score > flat)
+        pressed = (fates[j] == AT_LOWER and score < -slack) or (fates[j] == AT_UPPER and score > slack)
         if fates[j] != ALIASED and not pressed:
             free[count], s.right[count] = j, score
             count += 1
@@ -68,12 +74,12 @@ def assess(s: State, fates: Ints) -> float:
                 backward(factor, count, solution)
                 for b in range(count):
                     s.covariance[free[a] * size + free[b]] = solution[b]
-                if solution[a] * (flat if ridge < 1e-2 * flat else 1e2 * ridge) > 1:
+                if solution[a] * (flat if ridge < 0.1 * flat else 10 * ridge) > 1:
                     singular = True
                     fates[free[a]] = FLAT if fates[free[a]] == FREE else fates[free[a]]
             if ridge > 0 or not singular:
                 break
-        ridge = 4 * ridge if ridge else 1e-2 * flat
+        ridge = 4 * ridge if ridge else 1e-2 * slack
     return remaining + ridge
 
 
@@ -137,7 +143,7 @@ def judge(s: State, fates: Ints, summary: Doubles, remaining: float) -> int:
     set_coefficients(s, s.best_theta)
     edge = _survey(s, summary)
     extreme = summary[LOWEST_CURE] < s.cure_near_low or summary[HIGHEST_CURE] > s.cure_near_high
-    slack = _FLAT_TOLERANCES * tolerance(s, s.best[0])
+    flat, slack = _FLAT_TOLERANCES * tolerance(s, s.best[0]), _SLACK_TOLERANCES * tolerance(s, s.best[0])
     needed, flat_cure = 0, False
     for k in range(s.predictors):
         for c in range(s.first[k], s.first[k + 1]):
@@ -146,7 +152,7 @@ def judge(s: State, fates: Ints, summary: Doubles, remaining: float) -> int:
                 needed += 1
                 edge |= fates[j] != FREE
                 if s.flags[k] & CURE:
-                    flat_cure |= fates[j] == FLAT or s.covariance[j * s.size + j] * slack > 1
+                    flat_cure |= fates[j] == FLAT or s.covariance[j * s.size + j] * flat > 1
                     edge |= extreme and s.flags[k] & CONSTANT != 0
     if _too_few(s, needed):
         return TOO_FEW

@@ -63,13 +63,13 @@ def address_of(array: np.ndarray) -> int:
 @functools.lru_cache(maxsize=256)
 def scratch_layout(size: int, predictors: int) -> tuple[dict[str, int], int]:
     """Where each scratch field starts in a workspace, in doubles, and where the working data can."""
-    vectors = "lower upper centre unit stretched coefficients slopes theta trial_theta best_theta step held"
+    vectors = "lower upper centre unit stretched coefficients slopes theta trial_theta spare_theta best_theta step held"
     lengths = {
         "block": block_size(predictors),
         "sketch": SKETCH_SIZE,
         **dict.fromkeys([*vectors.split(), "free", "right", "solution"], size),
         **dict.fromkeys(["to_model", "to_solver", "factor", "covariance"], size * size),
-        **dict.fromkeys(["current", "trial", "best"], 1 + size + size * size),
+        **dict.fromkeys(["current", "trial", "spare", "best"], 1 + size + size * size),
         "history": 3 * size,
         "trace": state.TRACE_SIZE,
     }
@@ -117,7 +117,8 @@ class Batch:
             "ordered": order is not None,
             "has_population": not isinstance(sources[state.POPULATION_SOURCE], int),
             "start_count": start_count,
-            "least_attempts": 1 if warm else start_count + plan.searches * bool(plan.fields["guess_count"]),
+            "least_attempts": 1 if warm or not plan.searches else start_count + plan.searches,
+            "usual_attempts": 1 if not plan.searches else start_count + plan.usual_guesses,
             "fixed_step": 2 * (len(fixed) > 1),
             "trace_step": traced,
             "long_stratum": SEGMENT,

@@ -86,39 +86,74 @@ def propose(s: State, radius: float) -> float:
 
 
 @inner
+def _prepare(s: State) -> tuple[float, float]:
+    """Set `s.trial_theta` from the step. Returns the gain that the quadratic model expects, and the length."""
+    size, step, current = s.size, s.step, s.current
+    gain = length = 0.0
+    for j in range(size):
+        bend = 0.0
+        for i in range(size):
+            bend += current[1 + size + j * size + i] * step[i]
+        gain += step[j] * (current[1 + j] + 0.5 * bend)
+        length += step[j] * step[j]
+        # A step to a limit must land on it exactly.
+        limit = s.lower[j] if step[j] < 0 else s.upper[j]
+        s.trial_theta[j] = limit if s.held[j] and step[j] != 0 else s.theta[j] + step[j]
+    return gain, math.sqrt(length)
+
+
+@inner
+def _rejoins(s: State, gain: float) -> bool:
+    """Whether a restart is only heading back to the best maximum so far, by where it aims and how high."""
+    size, best, distance = s.size, s.best, 0.0
+    for j in range(size):
+        for i in range(size):
+            offsets = (s.trial_theta[j] - s.best_theta[j]) * (s.trial_theta[i] - s.best_theta[i])
+            distance += (1e-2 * (i == j) - best[1 + size + j * size + i]) * offsets
+    return 0 <= distance < 0.05 and s.current[0] < best[0] and s.current[0] + gain < best[0] + 0.2 * gain
+
+
+@inner
 def maximise(s: State, steps: int) -> bool:
-    """Climb from `s.theta` for at most `steps` steps, never downhill. False if it is no valid start."""
-    size, step = s.size, s.step
+    """Climb from `s.theta` for at most `steps` steps, never ending lower. False if it is no valid start.
+
+    A step along a curved ridge falls off it. So a step that loses is not dropped at once: one more is
+    taken from where it landed, and the two are judged together.
+    """
     if not evaluate(s, s.theta, s.current):
         return False
     radius = 2.0
+    gain = length = base = 0.0
+    correcting = False
     while steps > 0 and radius > 1e-12:
-        damping = propose(s, radius)
-        current, theta, trial = s.current, s.theta, s.trial_theta
-        gain = length = 0.0
-        for j in range(size):
-            bend = 0.0
-            for i in range(size):
-                bend += current[1 + size + j * size + i] * step[i]
-            gain += step[j] * (current[1 + j] + 0.5 * bend)
-            length += step[j] * step[j]
-            # A step to a limit must land on it exactly.
-            reach = s.lower[j] if step[j] < 0 else s.upper[j]
-            trial[j] = reach if s.held[j] and step[j] != 0 else theta[j] + step[j]
-        length, enough = math.sqrt(length), tolerance(s, current[0])
-        if not gain >= 0 and length > _LAST_STEP:
-            radius = 0.25 * (length if length < radius else radius)
-            continue
-        if damping == 0 and (length < _LAST_STEP or (gain < enough and length < 1e-3)) and gain < 1e4 * enough:
-            s.theta, s.trial_theta = trial, theta
-            current[0] += gain
-            break
-        if not gain >= enough:
-            break
-        achieved = (s.trial[0] - current[0]) / gain if evaluate(s, trial, s.trial) else -1.0
+        damping = propose(s, 0.5 * length if correcting else radius)
+        expected, reach = _prepare(s)
+        if not correcting:
+            gain, length, base = expected, reach, s.current[0]
+            enough = tolerance(s, base)
+            if not gain >= 0 and length > _LAST_STEP:
+                radius = 0.25 * (length if length < radius else radius)
+                continue
+            if damping == 0 and (length < _LAST_STEP or (gain < enough and length < 1e-3)) and gain < 1e4 * enough:
+                s.theta, s.trial_theta = s.trial_theta, s.theta
+                s.current[0] += gain
+                break
+            if not gain >= enough or (damping == 0 and s.have_best and _rejoins(s, gain)):
+                break
+        hopeful = not correcting or s.current[0] + 1.5 * expected > base
+        valid = hopeful and evaluate(s, s.trial_theta, s.trial)
+        achieved = (s.trial[0] - base) / gain if valid else -1.0
         if achieved > 0:
-            s.theta, s.trial_theta, s.current, s.trial = trial, theta, s.trial, current
+            s.theta, s.trial_theta, s.current, s.trial = s.trial_theta, s.theta, s.trial, s.current
             steps -= 1
+        elif correcting:
+            s.theta, s.spare_theta, s.current, s.spare = s.spare_theta, s.theta, s.spare, s.current
+        elif valid:
+            s.spare_theta, s.theta, s.trial_theta = s.theta, s.trial_theta, s.spare_theta
+            s.spare, s.current, s.trial = s.current, s.trial, s.spare
+            correcting = True
+            continue
+        correcting = False
         if achieved < 0.1:
             radius = 0.35 * (length if length < radius else radius)
         elif achieved > 0.6 and length > 0.5 * radius:

@@ -13,18 +13,13 @@ from fastcure_kernels.likelihoods.layout import ENTERING, EXPECTATION_COUNT, TAI
 from fastcure_kernels.likelihoods.links import LINKS
 from fastcure_kernels.solver import state
 
-# Each restart: the cure as a share of the lowest survival seen (negative: estimate it), the median as a
-# share of the follow-up (0: estimate it), and a factor on the spread, or with a median the spread itself.
-_FIRST_GUESS = (-1.0, 0.0, 1.0)
-_RESTARTS = (
-    (0.0, 0.0, 1.0),
-    (0.98, 0.0, 0.5),
-    (0.98, 0.04, 0.3),
-    (0.95, 0.15, 0.1),
-    (0.95, 0.35, 0.08),
-    (0.95, 0.6, 0.05),
-    (0.9, 0.9, 0.04),
-)
+# A recipe for a start: the uncured as a multiple of the excess deaths seen (negative: extrapolate them, and
+# 0: everyone), the share of the follow-up to look at, and a factor on the spread (0: a spike at the
+# steepest fall). The first few try each end of the ridge that short follow-up leaves. The others are for
+# strata in which noise can make further peaks.
+_FIRST = (-1.0, 1.0, 1.0)
+_RIDGE_ENDS = ((0.0, 1.0, 1.0), (1.02, 1.0, 0.6))
+_PEAKS = ((1.02, 0.6, 0.6), (1.02, 0.35, 0.6), (1.02, 0.15, 0.5), (1.0, 0.999, 0.0), (1.0, 0.6, 0.0), (1.0, 0.25, 0.0))
 
 
 class Predictor(NamedTuple):
@@ -58,8 +53,8 @@ class Plan:
         summed = slots == 0 and all(predictor.columns for predictor in predictors[1:])
         self.width = ENTERING + 1 if em else TAIL + 1 if form.latency == "piecewise" else rows.width
         self.working_columns = self.width + EXPECTATION_COUNT * em
-        guesses = _guesses(form, free_cure=bool(form.structure and predictors[0].columns))
-        self.searches = FAMILIES[form.latency].searches if guesses else 1
+        guesses, self.usual_guesses = _guesses(form)
+        self.searches = FAMILIES[form.latency].searches if guesses else 0
 
         self.arrays = {
             "flags": np.array(flags, np.int64),
@@ -104,15 +99,16 @@ def _flags(predictor: Predictor) -> int:
     return flags | state.HARD * (part.hard and predictor.columns > 0)
 
 
-def _guesses(form: Form, free_cure: bool) -> list[list[float]]:
-    """The rows of `State.guesses`: each of the family's starts, then its first from other shapes."""
+def _guesses(form: Form) -> tuple[list[list[float]], int]:
+    """The rows of `State.guesses`, and how many of them are enough where the excess mortality is clear."""
     if form.latency not in FAMILIES:
-        return []
-    starts = FAMILIES[form.latency].starts
-    origin = np.array(starts(0.0, 0.0, 0.0))
-    slopes = [np.array(starts(*unit)) - origin for unit in np.eye(3)]
+        return [], 0
+    family = FAMILIES[form.latency]
+    origin = np.array(family.starts(0.0, 0.0, 0.0))
+    slopes = [np.array(family.starts(*unit)) - origin for unit in np.eye(3)]
     variants = np.stack([origin, *slopes], axis=-1).reshape(len(origin), -1).tolist()
     cure = list(LINKS[form.link].guess) if form.structure else []
-    restarts = _RESTARTS if free_cure else _RESTARTS[2:]
-    recipes = [(_FIRST_GUESS, variant) for variant in variants] + [(shape, variants[0]) for shape in restarts]
-    return [[*shape, *cure, *variant] for shape, variant in recipes]
+    usual = [(_FIRST, variant) for variant in variants] + [(recipe, variants[0]) for recipe in _RIDGE_ENDS]
+    peaks = [(recipe, variants[0]) for recipe in _PEAKS]
+    peaks += [(recipe, variant) for variant in variants[1:] for recipe in (_RIDGE_ENDS[1], *_PEAKS[:2])]
+    return [[*recipe, *cure, *variant] for recipe, variant in usual + peaks], len(usual)

@@ -25,8 +25,9 @@ from fastcure_kernels.solver.state import (
     state_at,
 )
 
-_SHARP = 0.1  # a maximum whose standardised variances are all below this needs no restart
-_FIRST_STEPS, _MORE_STEPS = 60, 1500
+_SHARP = 0.01  # a maximum is sharp if its standardised variances are below this times the signal
+_CLEAR = 10.0  # standard deviations of excess deaths, above which noise seldom makes further peaks
+_FIRST_STEPS, _MORE_STEPS = 30, 1500
 
 
 @inner
@@ -111,6 +112,7 @@ def fit_strata(address: int, first: int, last: int) -> None:
                     s.theta[j] = s.best_theta[j]
             else:
                 break
+            s.have_best = found and not s.prelude and remaining < 1e3 * tolerance(s, s.best[0]) and attempt < attempts
             if _climb(s, _FIRST_STEPS if attempt < attempts else _MORE_STEPS):
                 # Of equally good points on a ridge, the first stays.
                 margin = 1e3 * tolerance(s, s.current[0]) if attempt < attempts else 0.0
@@ -120,11 +122,14 @@ def fit_strata(address: int, first: int, last: int) -> None:
                     if s.trace_step and attempt < attempts:
                         for i in range(TRACE_SIZE):
                             s.traces[stratum * TRACE_SIZE + i] = s.trace[i] if i < s.trace_length else math.nan
-            sharp = found and attempt + 1 >= s.least_attempts and remaining < 1e3 * tolerance(s, s.best[0])
-            for j in range(size):
-                sharp &= s.covariance[j * size + j] < _SHARP
-            if sharp:
-                break
+            if found and s.signal > _CLEAR and remaining < 1e3 * tolerance(s, s.best[0]):
+                widest = 0.0
+                for j in range(size):
+                    widest = s.covariance[j * size + j] if s.covariance[j * size + j] > widest else widest
+                if attempt + 1 >= (
+                    s.least_attempts if widest < _SHARP * s.signal else s.usual_attempts if widest < 1e4 else attempts
+                ):
+                    break
         summary[EVALUATIONS] = s.evaluations
         if found:
             s.outcomes[stratum] = judge(s, fates, summary, remaining)

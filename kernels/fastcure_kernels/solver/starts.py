@@ -7,17 +7,7 @@ from fastcure_kernels.likelihoods.layout import DEATHS, LOG_END, LOG_START, LOG_
 from fastcure_kernels.memory import Doubles, at
 from fastcure_kernels.simd.vectors import dot, fill, logarithm
 from fastcure_kernels.solver.gather import to_theta
-from fastcure_kernels.solver.state import (
-    BINS,
-    CONSTANT,
-    CURE,
-    CURE_SHARE,
-    GUESS_HEAD,
-    PER_TIME,
-    POSITION,
-    SPREAD,
-    State,
-)
+from fastcure_kernels.solver.state import BINS, CONSTANT, CURE, CURE_SHARE, GUESS_HEAD, PER_TIME, SPREAD, WINDOW, State
 
 SKETCH_SIZE = 6 * BINS
 
@@ -58,7 +48,7 @@ def sketch(s: State) -> float:
     # A person's bins hold exits less entries, and their background hazards. A table's hold the numbers
     # at risk, excess deaths and person-time.
     at_risk, background = dot(size, s.ones, BINS), dot(other, s.ones, BINS)
-    bins, before, level = 0, 0.0, 1.0
+    bins, before, level, excess = 0, 0.0, 1.0, 0.0
     for b in range(BINS):
         time, exposed = times[b], at_risk - 0.5 * (size[b] - deaths[b])
         if time > before:
@@ -66,12 +56,14 @@ def sketch(s: State) -> float:
                 ratio = (1 - deaths[b] / exposed) * (1 + background / at_risk * (time - before))
             else:
                 ratio = 1 - deaths[b] * (time - before) / other[b]
-            level *= (ratio if ratio < 1.2 else 1.2) if ratio > 0.05 else 0.05 if ratio <= 0.05 else 1.0
+            ratio = _clip(ratio, 0.05, 1.2) if ratio == ratio else 1.0
+            excess += (1 - ratio) * (exposed if s.individual else other[b] / (time - before))
+            level *= ratio
             times[bins], survival[bins], before = time, level, time
             bins += 1
         at_risk -= size[b]
         background -= other[b]
-    s.bins = bins
+    s.bins, s.signal = bins, excess / math.sqrt(s.deaths)
     for b in range(bins, BINS):
         times[b] = 1.0
     logarithm(times, times, BINS)
@@ -92,11 +84,21 @@ def guess(s: State, recipe: Doubles, fixed_cure: float) -> None:
     log_times, survival, bins = s.sketch, at(s.sketch, BINS), s.bins
     odds, weights = at(s.sketch, 2 * BINS), at(s.sketch, 3 * BINS)
     last = log_times[bins - 1]
-    lowest, halfway = 0.995, 1.0
+    steepest, drop = 0, 0.0
+    if recipe[WINDOW] < 1:
+        # Net survival may fall, level off and fall again, and a plateau at the first level may fit best.
+        last += math.log(recipe[WINDOW]) if recipe[WINDOW] else 0.0
+        while bins > 2 and log_times[bins - 1] > last:
+            bins -= 1
+        for b in range(bins):
+            fall = (survival[b - 1] if b else 1.0) - survival[b]
+            steepest, drop = (b, fall) if fall > drop else (steepest, drop)
+    lowest, halfway = 0.9995, 1.0
     for b in range(bins):
         lowest = survival[b] if survival[b] < lowest else lowest
         halfway = lowest if log_times[b] < last - 0.69 else halfway
-    cure = recipe[CURE_SHARE] * lowest
+    lowest = _clip(1 - drop, 0.01, 0.9995) if recipe[SPREAD] == 0 else lowest
+    cure = _clip(1 - (1 - lowest) * recipe[CURE_SHARE], 0.5 * lowest, 1) if recipe[CURE_SHARE] else 0.0
     if recipe[CURE_SHARE] < 0:
         cure = _clip(lowest - 0.5 * (halfway - lowest) - 0.01 * (1 - lowest), 0.2 * lowest, lowest)
     cure = fixed_cure if fixed_cure >= 0 else cure
@@ -119,8 +121,9 @@ def guess(s: State, recipe: Doubles, fixed_cure: float) -> None:
     spread = _clip(variance / covariance, 0.1, 3.0) if covariance > 1e-9 else 1.0
     spread *= recipe[SPREAD]
     median = mean_time - spread * mean_odds
-    if recipe[POSITION] > 0:
-        median, spread = last + math.log(recipe[POSITION]), recipe[SPREAD]
+    if recipe[SPREAD] == 0:
+        width = log_times[steepest] - log_times[steepest - 1] if steepest else 1.0
+        median, spread = log_times[steepest] - 0.5 * width, 0.25 * width
     log_spread = math.log(spread)
 
     for k in range(s.predictors):

@@ -34,7 +34,7 @@ START, END, SIZE, EVENTS, LOST, POPULATION_SOURCE, EXTRA = range(7)
 LOGLIK, PATIENTS, DEATH_COUNT, FOLLOW_UP, LOWEST_CURE, HIGHEST_CURE, EVALUATIONS, SUMMARY_SIZE = range(8)
 
 # A row of `State.guesses`: these, then four coefficients for each predictor.
-CURE_SHARE, POSITION, SPREAD, GUESS_HEAD = range(4)
+CURE_SHARE, WINDOW, SPREAD, GUESS_HEAD = range(4)
 
 TRACE_SIZE = 2000
 
@@ -61,7 +61,8 @@ class State:
     # The search.
     guesses: Doubles
     guess_count: int
-    least_attempts: int
+    least_attempts: int  # enough if the maximum is sharp and the excess mortality clear
+    usual_attempts: int  # enough if only the excess mortality is clear
     starts: Doubles  # by stratum, attempt and parameter
     start_count: int
     fixed: Doubles  # by stratum: the cure's offset, and the cure fraction if it is fixed (else NaN)
@@ -100,10 +101,12 @@ class State:
     design: Doubles
     patients: float
     deaths: float
+    signal: float  # the excess deaths, in standard deviations of the number of deaths
     follow_up: float
     cure_offset: float
     barrier: float
     evaluations: int
+    have_best: int  # whether `best` is a maximum at which restarts may stop
     bins: int
     trace_length: int
 
@@ -124,6 +127,8 @@ class State:
     current: Doubles
     trial_theta: Doubles
     trial: Doubles
+    spare_theta: Doubles
+    spare: Doubles
     best_theta: Doubles
     best: Doubles
     step: Doubles

@@ -4,6 +4,7 @@ A plain sum of columns is expanded here, with formulaic's names and coding, beca
 running formulaic would take longer than most fits. Anything else goes to formulaic.
 """
 
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
@@ -13,7 +14,10 @@ import pandas as pd
 from fastcure import limits
 from fastcure.data.base import require_columns
 from fastcure.errors import DataError
-from fastcure.formulas.syntax import mentioned, plain_terms
+from fastcure.formulas.syntax import plain_terms
+
+Faults: TypeAlias = list[tuple[np.ndarray, str]]
+"""Masks of the rows that cannot be used, each with its cause."""
 
 Columns: TypeAlias = list[np.ndarray | None]
 """A design matrix by columns. None is the intercept."""
@@ -37,10 +41,7 @@ class Design:
 
     def columns(self, frame: pd.DataFrame) -> Columns:
         """The design of new rows, which must be complete and have no new level."""
-        require_columns(frame, self.levels, f"the formula {self.formula!r}")
-        values = {name: _encode(frame[name], levels) for name, levels in self.levels.items()}
-        columns = _expand(self, values, len(frame))[1]
-        faults = _faults(self, values, columns)
+        _, columns, faults = _expand(self, _encode_all(self, frame), frame.index)
         if faults:
             broken, cause = faults[0]
             raise DataError(f"row {frame.index[broken.argmax()]} of the new data: {cause}")
@@ -50,16 +51,68 @@ class Design:
 CONSTANT = Design("1", (INTERCEPT,))
 
 
-def learn(formula: str, frame: pd.DataFrame) -> tuple[Design, Columns, list[tuple[np.ndarray, str]]]:
-    """The design, its columns, and the rows that cannot be used, each mask with its cause."""
+class Settled(str):
+    """A formula whose design is already known, so that each part of a data set is expanded alike."""
+
+    design: Design
+
+    @classmethod
+    def of(cls, design: Design) -> "Settled":
+        formula = cls(design.formula)
+        formula.design = design
+        return formula
+
+
+def learn(formula: str, frame: pd.DataFrame) -> tuple[Design, Columns, Faults]:
+    """The design, its columns, and the rows that cannot be used."""
+    if isinstance(formula, Settled):
+        return _expand(formula.design, _encode_all(formula.design, frame), frame.index)
+    return _expand(*learn_variables(formula, frame), frame.index)
+
+
+def variables_of(formula: str, frame: pd.DataFrame) -> list[str]:
+    """The columns that a formula reads, all of which the frame must have."""
     terms = plain_terms(formula)
-    require_columns(frame, terms or (), f"the formula {formula!r}")
+    if terms is None:
+        from fastcure.formulas.parsing import variables
+
+        terms = tuple(variables(formula, frame.columns))
+    require_columns(frame, terms, f"the formula {formula!r}")
+    if INTERCEPT in terms:
+        raise DataError(f"column {INTERCEPT!r} has the name of the constant term. Rename it.")
+    return list(terms)
+
+
+def learn_variables(formula: str, frame: pd.DataFrame) -> tuple[Design, dict[str, np.ndarray]]:
+    """A design that has its levels but no terms yet, and each variable's numbers or codes."""
     levels: dict[str, list[Any] | None] = {}
     values = {}
-    for name in mentioned(formula, frame.columns) if terms is None else terms:
+    for name in variables_of(formula, frame):
         values[name], levels[name] = _learn_variable(frame[name])
-    design, columns = _expand(Design(formula, (), levels), values, len(frame))
-    return design, columns, _faults(design, values, columns)
+    if plain_terms(formula) is not None:
+        return Design(formula, (), levels), values
+    return Design(formula, (), levels, {"booleans": [name for name in levels if frame[name].dtype.kind == "b"]}), values
+
+
+def plain_names(levels: dict[str, list[Any] | None]) -> tuple[str, ...]:
+    """The terms of a plain sum of these variables."""
+    names = [INTERCEPT]
+    for name, found in levels.items():
+        names += [name] if found is None else [f"{name}[T.{level}]" for level in found[1:]]
+    return tuple(names)
+
+
+def check_width(terms: int) -> None:
+    if terms > limits.MAX_PARAMETERS:
+        raise DataError(f"the formula makes {terms:,} terms, and a model may have {limits.MAX_PARAMETERS} parameters.")
+
+
+def complete_rows(design: Design, values: dict[str, np.ndarray], rows: int) -> np.ndarray:
+    """Which rows have every variable."""
+    complete = np.ones(rows, bool)
+    for name, levels in design.levels.items():
+        complete &= ~_absent(values[name], levels)
+    return complete
 
 
 def _learn_variable(column: pd.Series) -> tuple[np.ndarray, list[Any] | None]:
@@ -69,7 +122,10 @@ def _learn_variable(column: pd.Series) -> tuple[np.ndarray, list[Any] | None]:
         raise DataError(f"column {column.name!r} holds {column.dtype} values. Convert it to a number or a label.")
     if kind in "fiub":
         return _encode(column, None), None
-    codes, found = pd.factorize(column, sort=True)
+    try:
+        codes, found = pd.factorize(column, sort=True)
+    except TypeError as error:
+        raise DataError(f"column {column.name!r} cannot be sorted into levels ({error}). Convert it to text.") from None
     if len(found) > limits.MAX_PARAMETERS:
         raise DataError(
             f"column {column.name!r} has {len(found):,} levels, and a model may have {limits.MAX_PARAMETERS} "
@@ -78,13 +134,21 @@ def _learn_variable(column: pd.Series) -> tuple[np.ndarray, list[Any] | None]:
     return codes, found.tolist()
 
 
+def _encode_all(design: Design, frame: pd.DataFrame) -> dict[str, np.ndarray]:
+    require_columns(frame, design.levels, f"the formula {design.formula!r}")
+    for name in design.levels:
+        if frame[name].ndim > 1:
+            raise DataError(f"two columns are named {name!r}. Rename one.")
+    return {name: _encode(frame[name], levels) for name, levels in design.levels.items()}
+
+
 def _encode(column: pd.Series, levels: list[Any] | None) -> np.ndarray:
     if levels is None:
-        try:
-            return np.ascontiguousarray(column.to_numpy(dtype=np.float64, na_value=np.nan))
-        except (TypeError, ValueError):
-            raise DataError(f"column {column.name!r} must hold numbers, as it did in the fitted data.") from None
-    codes = pd.Index(levels, dtype=object).get_indexer(column.astype(object))
+        if column.dtype.kind not in "Mmc":
+            with suppress(TypeError, ValueError):
+                return np.ascontiguousarray(column.to_numpy(dtype=np.float64, na_value=np.nan))
+        raise DataError(f"column {column.name!r} must hold numbers, as it did in the fitted data.")
+    codes = pd.Index(levels, dtype=object, tupleize_cols=False).get_indexer(column.astype(object))
     unknown = (codes < 0) & column.notna().to_numpy()
     if unknown.any():
         row = unknown.argmax()
@@ -99,27 +163,24 @@ def _absent(values: np.ndarray, levels: list[Any] | None) -> np.ndarray:
     return ~np.isfinite(values) if levels is None else values < 0
 
 
-def _expand(design: Design, values: dict[str, np.ndarray], rows: int) -> tuple[Design, Columns]:
+def _expand(design: Design, values: dict[str, np.ndarray], index: pd.Index) -> tuple[Design, Columns, Faults]:
     if plain_terms(design.formula) is None:
         from fastcure.formulas.general import expand
 
-        complete = np.ones(rows, bool)
-        for name, levels in design.levels.items():
-            complete &= ~_absent(values[name], levels)
-        return expand(design, values, complete)
-    names = [INTERCEPT]
-    columns: Columns = [None]
+        design, columns = expand(design, values, complete_rows(design, values, len(index)), index)
+        return design, columns, _faults(design, values, columns)
+    design = Design(design.formula, plain_names(design.levels), design.levels)
+    check_width(len(design.names))
+    columns = [None]
     for name, levels in design.levels.items():
         if levels is None:
-            names.append(name)
             columns.append(values[name])
         else:
-            names += [f"{name}[T.{level}]" for level in levels[1:]]
             columns += [(values[name] == code).astype(np.float64) for code in range(1, len(levels))]
-    return Design(design.formula, tuple(names), design.levels), columns
+    return design, columns, _faults(design, values, columns)
 
 
-def _faults(design: Design, values: dict[str, np.ndarray], columns: Columns) -> list[tuple[np.ndarray, str]]:
+def _faults(design: Design, values: dict[str, np.ndarray], columns: Columns) -> Faults:
     checks = [
         (_absent(values[name], levels), f"column {name!r} is missing or infinite. Fill it in, or remove the row.")
         for name, levels in design.levels.items()

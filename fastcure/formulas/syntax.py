@@ -10,7 +10,7 @@ from fastcure.errors import DataError
 _NAME = r"[^\W\d]\w*"
 _TOKEN = re.compile(rf"""`([^`]*)`|\bQ\(\s*(?:"([^"]*)"|'([^']*)')|"[^"]*"|'[^']*'|(?<![\w.])({_NAME})\b(?!\s*\()""")
 _PLAIN_TERM = re.compile(rf"\s*(?:1|({_NAME}))\s*")
-_CALL = re.compile(r"\w\([^()]*\)|\{[^{}]*\}|`[^`]*`")
+_QUOTED = re.compile(r"""`[^`]*`|"[^"]*"|'[^']*'""")
 
 
 def check_formula(formula: object, argument: str) -> None:
@@ -21,17 +21,28 @@ def check_formula(formula: object, argument: str) -> None:
         raise DataError(f"`{argument}` has {len(formula):,} characters; the limit is {limits.MAX_FORMULA_LENGTH:,}.")
     if plain_terms(formula) is not None:
         return
-    bare, calls = formula.strip().removeprefix("~"), 1
-    while calls:
-        bare, calls = _CALL.subn("x", bare)
+    bare = _without_python(formula.strip().removeprefix("~"))
     if not bare.strip():
         raise DataError(f'`{argument}` is empty. Use "1" for no covariates.')
     if "~" in bare or "|" in bare:
         raise DataError(f'`{argument}` must be one right-hand side, such as "stage + sex", not {formula!r}.')
-    powers = sum(int(power[:4]) for power in re.findall(r"(?:\*\*|\^)\s*(\d+)", bare))
+    powers = max((int(power[:4]) for power in re.findall(r"(?:\*\*|\^)\s*(\d+)", bare)), default=0)
     crossed = max(term.replace("**", "").count("*") + 1 for term in _top_level_terms(bare))
     if max(powers, crossed) > limits.MAX_CROSSED_TERMS:
         raise DataError(f"`{argument}` crosses more than {limits.MAX_CROSSED_TERMS} terms, which is the limit.")
+
+
+def _without_python(formula: str) -> str:
+    """The formula's own operators, with a plain name in place of each call and each quotation."""
+    bare, depth = "", 0
+    for character in _QUOTED.sub("x", formula):
+        if depth:
+            depth += (character in "({") - (character in ")}")
+        elif character == "{" or (character == "(" and re.fullmatch(r"\w", bare[-1:])):
+            bare, depth = bare + "x", 1
+        else:
+            bare += character
+    return bare
 
 
 def _top_level_terms(formula: str) -> list[str]:

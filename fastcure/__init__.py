@@ -19,6 +19,7 @@ _PUBLIC = {
     "NonMixtureCure": "models.parametric",
     "RateTable": "population.rate_table",
     "compare": "diagnostics.families",
+    "load": "storage.reading",
     "lr_test": "results.likelihood_ratio",
     "read": "files.reader",
     "read_seerstat": "files.seerstat",

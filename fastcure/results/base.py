@@ -22,6 +22,18 @@ if TYPE_CHECKING:
 MOST_DEFAULT_PROFILES = 100
 
 
+def distinct_profiles(frame: pd.DataFrame) -> pd.DataFrame:
+    """The distinct rows that have no missing or infinite value."""
+    found = frame.dropna().drop_duplicates()
+    return found[~found.isin([np.inf, -np.inf]).any(axis=1)]
+
+
+def usual_profiles(frame: pd.DataFrame) -> pd.DataFrame | None:
+    """The distinct profiles in order, unless there are too many to be meant."""
+    found = distinct_profiles(frame)
+    return found.sort_values(list(found), ignore_index=True) if len(found) <= MOST_DEFAULT_PROFILES else None
+
+
 class Fitted:
     """A model's estimates in one or many strata, with the data unless they were loaded from a file."""
 
@@ -160,11 +172,12 @@ class Fitted:
         """The data's distinct covariate values, unless there are too many to be meant."""
         if not self._variables:
             return NO_KEYS
-        if self.data is None:
-            return None
-        found = self.data.frame[self._variables].dropna().drop_duplicates()
-        found = found[~found.isin([np.inf, -np.inf]).any(axis=1)]
-        return found.sort_values(self._variables, ignore_index=True) if len(found) <= MOST_DEFAULT_PROFILES else None
+        return None if self.data is None else usual_profiles(self.data.frame[self._variables])
+
+    @cached_property
+    def _relative(self) -> bool:
+        """Whether the fit is one of relative survival. A fit without its data is told."""
+        return self._rows("this").relative
 
     @property
     def _default_profiles(self) -> pd.DataFrame:

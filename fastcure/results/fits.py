@@ -95,7 +95,7 @@ class Fits(Fitted):
             data = self._data._take(sample.positions)
             sample = sample.compact()
         fit = Fit(self.model, self._designs, self._estimates.take(chosen), data, sample, self._job, NO_KEYS)
-        fit._usual_profiles = self._usual_profiles
+        fit._usual_profiles, fit._relative = self._usual_profiles, self._relative
         return fit
 
     def __repr__(self) -> str:

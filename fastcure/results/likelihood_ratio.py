@@ -26,7 +26,7 @@ def lr_test(null: Fitted, alternative: Fitted) -> pd.Series | pd.DataFrame:
     if len(small) != len(large) or not null._keys.equals(alternative._keys):
         raise DataError("the two fits must have the same strata.")
     both = np.maximum(small.status, large.status) < NO_EVENTS
-    relative = {fit.data.relative for fit in (null, alternative) if fit.data is not None}
+    relative = {fit._relative for fit in (null, alternative)}
     if len(relative) > 1 or not all(np.allclose(getattr(small, x)[both], getattr(large, x)[both]) for x in counts):
         raise DataError("the two fits must be of the same data.")
     on_edge = _on_edge(null, alternative)

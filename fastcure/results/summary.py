@@ -56,7 +56,7 @@ def summarise(fit: "Fit", level: float) -> Summary:
     estimates, z = fit._estimates, critical_value(level)
     lines = [repr(fit.model), f"Status: {fit.status}. {fit.message}".strip()]
     if np.isfinite(estimates.patients[0]):
-        kind = "" if fit.data is None else "Relative survival: " if fit.data.relative else "Cause-specific survival: "
+        kind = "Relative survival: " if fit._relative else "Cause-specific survival: "
         lines.append(
             f"{kind}{estimates.patients[0]:,.10g} patients, {estimates.deaths[0]:,.10g} deaths, "
             f"follow-up to {estimates.follow_up[0]:.4g}"

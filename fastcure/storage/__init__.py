@@ -1,0 +1,1 @@
+"""Saved fits: one versioned format, described in docs/saving.md."""

@@ -1,0 +1,103 @@
+"""Loading a saved fit. The file is data: nothing in it is run, and all of it is checked."""
+
+import os
+from typing import Any
+
+import numpy as np
+
+from fastcure import __version__
+from fastcure.data.strata import NO_KEYS
+from fastcure.errors import DataError
+from fastcure.fitting.sample import Job
+from fastcure.formulas.design import Design
+from fastcure.models.base import Model, choose
+from fastcure.results.estimates import Estimates
+from fastcure.results.fit import Fit
+from fastcure.results.fits import Fits
+from fastcure.storage.archive import FORMAT, VERSION, Archive, require
+from fastcure.storage.checks import ARRAYS, MODELS, check_design, check_estimates, unsafe_piece
+from fastcure.storage.frames import check_codes, decode_frame
+from fastcure.storage.values import decode
+
+
+def load(path: str | os.PathLike[str]) -> Fit | Fits:
+    """The `Fit` or `Fits` that `save` wrote. It predicts as before, but holds no data.
+
+    Loading never runs code from the file. One that is damaged, or from a newer format, raises `DataError`.
+    """
+    name = os.fspath(path)
+    try:
+        file = open(os.path.expanduser(name), "rb")  # noqa: SIM115
+    except OSError as error:
+        raise DataError(f"cannot read {name}: {error.strerror or error}.") from None
+    try:
+        with file:
+            archive = Archive(file)
+            document = archive.document()
+            require(isinstance(document, dict) and document.get("format") == FORMAT, "it is of another format")
+            version = document["version"]
+            require(type(version) is int and version > 0, "its version is not a number")
+            if version <= VERSION:
+                return _restore(document, archive)
+    except MemoryError:
+        raise
+    except Exception as error:  # zipfile, json, NumPy and pandas each have their own ways to refuse
+        cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error) or type(error).__name__
+        raise DataError(f"{name} is damaged, or is not a saved fit: {cause[:500].rstrip('.')}.") from None
+    raise DataError(
+        f"{name} has format version {version}, and fastcure {__version__} reads up to version {VERSION}. "
+        "Upgrade fastcure."
+    )
+
+
+def _restore(document: dict[str, Any], archive: Archive) -> Fit | Fits:
+    choose("model", document["model"], MODELS)
+    model = MODELS[document["model"]](**{name: decode(value) for name, value in document["arguments"].items()})
+    choose("method", document["method"], model._methods)
+    choose("variance", document["variance"], ("observed", "outer", "sandwich"))
+    require(type(document["batch"]) is type(document["relative"]) is bool, "a flag is neither true nor false")
+    designs, estimates = _designs(model, document), _estimates(document, archive)
+    check_estimates(model, designs, estimates)
+
+    keys = decode_frame(document["keys"], "keys", archive.array) if document["keys"] else NO_KEYS
+    require(len(keys) == len(estimates) and not keys.duplicated().any(), "the keys do not match the strata")
+    require(document["batch"] or keys is NO_KEYS, "a single fit has keys")
+    job = Job(document["method"], document["variance"])
+    fitted = (Fits if document["batch"] else Fit)(model, designs, estimates, None, None, job, keys)
+    fitted._relative = document["relative"]
+    if document["profiles"]:
+        fitted._usual_profiles = profiles = decode_frame(document["profiles"], "profiles", archive.array)
+        require(list(profiles) == fitted._variables, "the profiles do not match the formulas")
+    return fitted
+
+
+def _designs(model: Model, document: dict[str, Any]) -> dict[str, Design]:
+    described = {description["formula"]: description for description in document["designs"]}
+    require(described.keys() == set(model._formulas().values()), "the designs do not match the model's formulas")
+    found = {}
+    for formula, description in described.items():
+        levels, state = ({name: decode(item) for name, item in description[key].items()} for key in ("levels", "state"))
+        design = found[formula] = Design(formula, tuple(description["terms"]), levels, state)
+        piece = unsafe_piece(design)
+        require(piece is None, f"its formula {formula!r} has {piece}, which would be run as code")
+        check_design(design)
+    designs = {part: found[formula] for part, formula in model._formulas().items()}
+    require(list(map(tuple, document["parameters"])) == model._names(designs), "the parameters do not match the model")
+    require(document["working_link"] == model._working_link(designs), "the cure's link does not match the model")
+    return designs
+
+
+def _estimates(document: dict[str, Any], archive: Archive) -> Estimates:
+    def typed(name: str, dtype: type) -> np.ndarray:
+        array = archive.array(name)
+        require(array.dtype == dtype, f"{name} holds {array.dtype} values")
+        return array
+
+    messages, codes = document["messages"], archive.array("message")
+    require(isinstance(messages, list) and all(isinstance(text, str) for text in messages), "a message is not text")
+    check_codes(codes, len(messages), "message")
+    return Estimates(
+        **{name: typed(name, dtype) for name, dtype in ARRAYS.items()},
+        message=np.array(messages, dtype=object)[codes],
+        extras={name: typed(f"extras/{name}", np.float64) for name in document["extras"]},
+    )

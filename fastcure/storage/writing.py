@@ -1,0 +1,80 @@
+"""Saving a fit or a batch of fits."""
+
+import os
+from dataclasses import fields
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from fastcure import __version__
+from fastcure.errors import DataError
+from fastcure.files.atomic import atomic_write
+from fastcure.formulas.design import Design
+from fastcure.models.base import Model
+from fastcure.storage.archive import FORMAT, VERSION, write_archive
+from fastcure.storage.checks import ARRAYS, MODELS, check_design, check_estimates, unsafe_piece
+from fastcure.storage.frames import encode_frame
+from fastcure.storage.values import encode
+
+if TYPE_CHECKING:
+    from fastcure.results.base import Fitted
+
+
+def save(fitted: "Fitted", path: str | os.PathLike[str]) -> None:
+    """Write the file completely or not at all."""
+    model, estimates = fitted.model, fitted._estimates
+    if type(model) not in MODELS.values():
+        raise DataError(f"cannot save a fit of {type(model).__name__}. The format holds {', '.join(MODELS)}.")
+    designs = {design.formula: design for design in fitted._designs.values()}.values()
+    for design in designs:
+        if piece := unsafe_piece(design):
+            raise DataError(
+                f"cannot save the formula {design.formula!r}, because loading it would have to run {piece} as "
+                "code. A saved formula may use columns, constants, arithmetic, comparisons, formulaic's transforms "
+                "and NumPy's elementwise functions. Make that term a column of the data, and fit again."
+            )
+        check_design(design)
+    check_estimates(model, fitted._designs, estimates)
+
+    arrays: dict[str, np.ndarray] = {name: np.asarray(estimates.arrays[name], dtype) for name, dtype in ARRAYS.items()}
+    arrays["message"], messages = pd.factorize(estimates.message)
+    arrays |= {f"extras/{name}": np.asarray(array, np.float64) for name, array in estimates.extras.items()}
+    profiles = fitted._usual_profiles
+    try:
+        document = {
+            "format": FORMAT,
+            "version": VERSION,
+            "written_by": f"fastcure {__version__}",
+            "batch": fitted._batch,
+            "model": type(model).__name__,
+            "arguments": _arguments(model),
+            "method": fitted._job.method,
+            "variance": fitted._job.variance,
+            "relative": fitted._relative,
+            "parameters": model._names(fitted._designs),
+            "working_link": model._working_link(fitted._designs),
+            "keys": encode_frame(fitted._keys, "keys", arrays),
+            "profiles": None if profiles is None else encode_frame(profiles, "profiles", arrays),
+            "designs": [_describe(design) for design in designs],
+            "messages": messages.tolist(),
+            "extras": list(estimates.extras),
+        }
+    except TypeError as error:
+        raise DataError(f"cannot save this fit: {error}. Convert it to text or numbers, and fit again.") from None
+    with atomic_write(path) as file:
+        write_archive(file, document, arrays)
+
+
+def _arguments(model: Model) -> dict[str, Any]:
+    given = {item.name: getattr(model, item.name) for item in fields(model)}  # type: ignore[arg-type]
+    return {name: encode(list(value) if isinstance(value, tuple) else value) for name, value in given.items()}
+
+
+def _describe(design: Design) -> dict[str, Any]:
+    return {
+        "formula": design.formula,
+        "terms": design.names,
+        "levels": {name: encode(levels) for name, levels in design.levels.items()},
+        "state": {name: encode(state) for name, state in design.state.items()},
+    }

@@ -24,6 +24,7 @@ _PUBLIC = {
     "read": "files.reader",
     "read_seerstat": "files.seerstat",
     "simulate": "simulation.simulate",
+    "warmup": "precompile",
 }
 
 __all__ = sorted(_PUBLIC)

@@ -15,10 +15,7 @@ from fastcure_kernels.solver import state
 from fastcure_kernels.solver.batch import FREE_CURE, Batch, Results
 from fastcure_kernels.solver.plan import Plan, Predictor, plan_for
 
-_STATUS = np.zeros(7, np.int8)
-_STATUS[[state.EDGE, state.NO_EXCESS]] = result.BOUNDARY
-_STATUS[[state.TOO_FEW, state.RIDGE]] = result.UNIDENTIFIED
-_STATUS[[state.NO_EVENTS, state.FAILED]] = result.NO_EVENTS, result.FAILED
+_STATUS = np.array(state.STATUS_OF_OUTCOME, np.int8)
 
 
 class Problem(NamedTuple):

@@ -64,7 +64,7 @@ def _scores(
         last = np.log(np.where((upper > end) & (died > 0), upper, 0)) if problem.tail is None else problem.tail[rows]
         data = [np.log(end), np.full(len(rows), 1 - died), died, population, np.log(start), last]
     count = len(predictors)
-    loop = likelihood_loop(problem.form, sample.rows, False)
+    loop = likelihood_loop(problem.form, plan.rows, False)
     gradient = apply(loop, predictors, data, 1 + count + count * (count + 1) // 2)[1:]
     scores = np.zeros((len(rows), plan.size))
     for k in range(count):

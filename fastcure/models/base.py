@@ -9,7 +9,7 @@ import numpy as np
 
 from fastcure.data.base import SurvivalData
 from fastcure.data.strata import NO_KEYS, stratify
-from fastcure.errors import DataError
+from fastcure.errors import DataError, choose
 from fastcure.fitting.sample import Job, Sample, make_sample
 from fastcure.formulas.design import Design
 from fastcure.formulas.syntax import check_formula
@@ -20,12 +20,6 @@ from fastcure_kernels.threads import available_threads
 
 if TYPE_CHECKING:
     from fastcure.prediction.curves import Curves
-
-
-def choose(argument: str, value: Any, options: Sequence[str] | Mapping[str, Any]) -> None:
-    """Raise unless `value` is one of the options."""
-    if not isinstance(value, str) or value not in options:
-        raise ValueError(f"`{argument}` must be one of {', '.join(options)}, not {value!r}.")
 
 
 class Model:

@@ -6,12 +6,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from fastcure.errors import choose
 from fastcure.fitting.cure import relink, working_link
 from fastcure.fitting.piecewise import fit_piecewise
 from fastcure.fitting.sample import Job, Sample
 from fastcure.formulas.design import INTERCEPT, Design
 from fastcure.formulas.syntax import check_formula
-from fastcure.models.base import Model, choose
+from fastcure.models.base import Model
 from fastcure.results.estimates import Estimates
 
 if TYPE_CHECKING:

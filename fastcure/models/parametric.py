@@ -6,12 +6,13 @@ from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
+from fastcure.errors import choose
 from fastcure.fitting.cure import LINKS, relink, working_link
 from fastcure.fitting.parametric import fit_parametric
 from fastcure.fitting.sample import Job, Sample
 from fastcure.formulas.design import Design
 from fastcure.formulas.syntax import check_formula
-from fastcure.models.base import Model, choose
+from fastcure.models.base import Model
 from fastcure.results.estimates import Estimates
 from fastcure_kernels.families import FAMILIES
 

@@ -5,7 +5,8 @@ from dataclasses import dataclass, field, fields, replace
 
 import numpy as np
 
-STATUSES = ("converged", "boundary", "unidentified", "no_events", "invalid", "failed")
+from fastcure_kernels.solver.state import STATUSES
+
 CONVERGED, BOUNDARY, UNIDENTIFIED, NO_EVENTS, INVALID, FAILED = range(len(STATUSES))
 
 

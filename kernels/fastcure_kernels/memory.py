@@ -53,7 +53,7 @@ def struct_view(cls: type) -> Any:
     return _cast_to(record)
 
 
-doubles_at = _cast_to(_KINDS[Doubles])
+doubles_at, ints_at = _cast_to(_KINDS[Doubles]), _cast_to(_KINDS[Ints])
 
 
 @intrinsic

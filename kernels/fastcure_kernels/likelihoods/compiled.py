@@ -28,6 +28,10 @@ class Form(NamedTuple):
     def name(self) -> str:
         return "_".join(filter(None, self))
 
+    def served_by(self, rows: Rows) -> Rows:
+        """A family has one loop for late entry and interval censoring, which skips what the data lack."""
+        return Rows(True, True, True) if self.latency in FAMILIES and (rows.entry or rows.upper) else rows
+
     def predictors(self, rows: Rows) -> int:
         """How many predictors the likelihood takes."""
         if self.latency == "spline":

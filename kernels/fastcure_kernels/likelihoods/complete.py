@@ -50,7 +50,7 @@ def expectations(curve: Curve, cure: Cure, rows: Rows) -> list[Jet]:
     cured_leaving, leaving = split(curve.column(LEAVING), cure_odds - end)
     cured_dying, dying = split(curve.column(DEATHS), cure_odds + cured_death - uncured_death)
     unseen = Jet(0.0)
-    if start.value != 0.0:
+    if rows.entry or not rows.individual:
         unseen = counted(curve.column(ENTERING), -expm1(start) / (exp(cure_odds) + exp(start)))
     return [cured_leaving + cured_dying, leaving, dying, unseen]
 
@@ -61,4 +61,4 @@ def complete_term(curve: Curve, cure: Cure, rows: Rows) -> Jet:
     cured, leaving, dying, unseen = (curve.column(EXPECTATIONS + j) for j in range(EXPECTATION_COUNT))
     total = counted(cured, cure.log_cured) + counted(leaving + dying + unseen, cure.log_uncured)
     total += counted(leaving, end) + counted(dying, uncured_death)
-    return total + counted(unseen, log1mexp(start)) if start.value != 0.0 else total
+    return total + counted(unseen, log1mexp(start)) if rows.entry or not rows.individual else total

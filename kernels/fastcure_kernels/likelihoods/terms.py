@@ -2,7 +2,7 @@
 
 from fastcure_kernels.likelihoods.curves import Curve
 from fastcure_kernels.likelihoods.layout import DEATHS, LOG_END, LOG_START, LOG_UPPER, POPULATION, SURVIVORS, Rows
-from fastcure_kernels.simd import Jet, Mask, exp, expm1, log, where
+from fastcure_kernels.simd import Jet, Mask, exp, expm1, log, when, where
 
 
 def counted(count: Jet, log_probability: Jet) -> Jet:
@@ -39,12 +39,16 @@ def individual(curve: Curve, rows: Rows) -> Jet:
     latency = curve.at(LOG_END, rows.upper)
     log_survival, log_hazard = structure.point(*latency)
     if rows.entry:
-        log_survival = structure.interval(curve.at(LOG_START)[0], latency[0])[0]
+        late = column(LOG_START) > -1e300
+        since_entry = when(late, lambda: structure.interval(curve.at(LOG_START)[0], latency[0])[0])
+        log_survival = where(late, since_entry, log_survival)
     log_death = curve.log_rate(column(POPULATION), log_hazard)
     if rows.upper:
         censored, population_deaths = within_limits(curve)
-        net_deaths = structure.interval(latency[0], curve.at(LOG_UPPER)[0])[1]
-        log_death = where(censored, log_dying(population_deaths, net_deaths), log_death)
+        within = when(
+            censored, lambda: log_dying(population_deaths, structure.interval(latency[0], curve.at(LOG_UPPER)[0])[1])
+        )
+        log_death = where(censored, within, log_death)
     return counted(column(SURVIVORS) + column(DEATHS), log_survival) + counted(column(DEATHS), log_death)
 
 

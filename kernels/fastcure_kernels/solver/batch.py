@@ -60,6 +60,11 @@ def address_of(array: np.ndarray) -> int:
     return array.ctypes.data
 
 
+def pack(fields: dict[str, float], out: np.ndarray) -> None:
+    """Write a `State`, from a value for each of `FIELDS` in order."""
+    _STRUCT.pack_into(out.data.cast("B"), 0, *fields.values())
+
+
 @functools.lru_cache(maxsize=256)
 def scratch_layout(size: int, predictors: int) -> tuple[dict[str, int], int]:
     """Where each scratch field starts in a workspace, in doubles, and where the working data can."""
@@ -114,6 +119,7 @@ class Batch:
             **dict.fromkeys(FIELDS, 0),
             **plan.fields,
             **{name: address_of(x) for name, x in (arrays | self.results._asdict()).items() if x is not None},
+            "design_step": 1,
             "ordered": order is not None,
             "has_population": not isinstance(sources[state.POPULATION_SOURCE], int),
             "start_count": start_count,
@@ -165,7 +171,7 @@ class Batch:
         if stride > SEGMENT:
             fan_out = _FanOut(functools.partial(self._evaluate_in_segments, threads))
             fields["fan_out"] = ctypes.cast(fan_out, ctypes.c_void_p).value or 0
-        _STRUCT.pack_into(workspace.data.cast("B"), 0, *fields.values())
+        pack(fields, workspace)
         self._running[threading.get_ident()] = workspace
         try:
             if not self._cancelled:

@@ -44,7 +44,8 @@ def gather(s: State, begin: int, end: int) -> None:
     earliest = math.inf
     for i in range(begin, end):
         row = s.order[i] if s.ordered else i
-        start, time, size, deaths = (starts[row * steps[START]], ends[row], sizes[row * steps[SIZE]], events[row])
+        start, time = starts[row * steps[START]], ends[row * steps[END]]
+        size, deaths = sizes[row * steps[SIZE]], events[row * steps[EVENTS]]
         for j in range(LOG_UPPER, width):
             source = EXTRA + j - LOG_UPPER
             data[j * stride + n] = doubles_at(sources[source])[row * steps[source]]
@@ -72,7 +73,7 @@ def gather(s: State, begin: int, end: int) -> None:
             for c in range(s.columns):
                 if s.slot[c] >= 0:
                     source = s.design_sources[c]
-                    design[s.slot[c] * stride + n] = doubles_at(source)[row] if source else 1.0
+                    design[s.slot[c] * stride + n] = doubles_at(source)[row * s.design_step] if source else 1.0
         total_deaths += deaths
         follow_up = last if last > follow_up else follow_up
         n += 1

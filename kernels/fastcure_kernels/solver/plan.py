@@ -36,6 +36,7 @@ class Plan:
     """The fields of `State` that depend only on the model."""
 
     def __init__(self, form: Form, rows: Rows, predictors: tuple[Predictor, ...], em: bool) -> None:
+        rows = form.served_by(rows)
         self.form, self.rows, self.predictors = form, rows, predictors
         flags, first = [], [0]
         target: list[int] = []

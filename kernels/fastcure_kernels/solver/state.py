@@ -26,6 +26,8 @@ FREE, ALIASED, AT_LOWER, AT_UPPER, FLAT = range(5)
 
 # What became of a stratum.
 CONVERGED, EDGE, NO_EXCESS, TOO_FEW, RIDGE, NO_EVENTS, FAILED = range(7)
+STATUSES = ("converged", "boundary", "unidentified", "no_events", "invalid", "failed")
+STATUS_OF_OUTCOME = (0, 1, 1, 2, 2, 3, 5)
 
 # The source columns, in the order of `State.sources`. An absent one has step 0.
 START, END, SIZE, EVENTS, LOST, POPULATION_SOURCE, EXTRA = range(7)
@@ -77,6 +79,7 @@ class State:
     sources: Ints  # addresses
     steps: Ints
     design_sources: Ints  # by column: an address, or 0 for ones
+    design_step: int
     order: Ints
     ordered: int
     has_population: int

@@ -20,6 +20,8 @@ _PUBLIC = {
     "RateTable": "population.rate_table",
     "compare": "diagnostics.families",
     "load": "storage.reading",
+    "cure_difference": "diagnostics.difference",
+    "cure_range": "diagnostics.difference",
     "lr_test": "results.likelihood_ratio",
     "read": "files.reader",
     "read_seerstat": "files.seerstat",

@@ -15,7 +15,7 @@ from fastcure.prediction.cure import cure_interval
 from fastcure.prediction.curves import Curves
 from fastcure.prediction.profiles import Profiles, design_matrices
 from fastcure.results.base import Fitted
-from fastcure.results.estimates import NO_EVENTS, UNIDENTIFIED
+from fastcure.results.estimates import NO_EVENTS, UNIDENTIFIED, Estimates
 
 if TYPE_CHECKING:
     from fastcure.models.base import Model
@@ -27,11 +27,12 @@ def require_cure(fitted: Fitted, purpose: str) -> None:
         raise DataError(f"{purpose} is about an estimated cure fraction, and {fitted.model!r} estimates none.")
 
 
-def refit(fitted: Fitted, model: "Model", sample: Sample | None = None) -> Fitted:
-    """Another model, or other rows, in the same strata."""
+def refit(fitted: Fitted, model: "Model", sample: Sample | None = None, previous: Estimates | None = None) -> Fitted:
+    """Another model, or other rows, in the same strata. `previous` is as in `Job`."""
     sample = _sample_for(fitted, model._formulas()) if sample is None else sample
     job = fitted._job._replace(method="newton", traced=False, progress=None)
-    return type(fitted)(model, sample.designs, model._estimate(sample, job), fitted.data, sample, job, fitted._keys)
+    estimates = model._estimate(sample, job._replace(previous=previous))
+    return type(fitted)(model, sample.designs, estimates, fitted.data, sample, job, fitted._keys)
 
 
 def _sample_for(fitted: Fitted, formulas: dict[str, str]) -> Sample:

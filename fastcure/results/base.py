@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -119,6 +119,79 @@ class Fitted:
 
         with np.errstate(all="ignore"):
             return profile_frame(self, cures, newdata)
+
+    def diagnose(self, newdata: Any = None) -> Any:
+        """Whether the cure fraction is "reliable", "sensitive" or "not identified", why, and what to do next.
+
+        One fit gives a report with `verdict`, `reasons`, `advice`, `table` and `families`. A batch gives a
+        frame with a row for each stratum. With covariates, the verdict is that of the least certain profile
+        of `newdata`: by default the data's own if there are at most 12, or else one typical patient.
+        """
+        from fastcure.diagnostics.verdict import diagnose
+
+        with np.errstate(all="ignore"):
+            return diagnose(self, newdata)
+
+    def residuals(self) -> pd.DataFrame:
+        """The data, with each interval's `fitted_deaths` and its `pearson` and `deviance` residuals, or each
+        person's `cox_snell`, `martingale` and `deviance` residuals."""
+        from fastcure.diagnostics.residuals import residuals
+
+        with np.errstate(all="ignore"):
+            return self._qualified(residuals(self))
+
+    def goodness_of_fit(self) -> pd.DataFrame:
+        """Each stratum's `deviance`, and its `chi_square` with `df` and `p_value`. A cohort has no deviance."""
+        from fastcure.diagnostics.residuals import goodness_of_fit
+
+        with np.errstate(all="ignore"):
+            return self._qualified(goodness_of_fit(self))
+
+    def observed_survival(self, by: str | Sequence[str] | None = None, level: float = 0.95) -> pd.DataFrame:
+        """At each `time`, the `observed` net survival with its `lower` and `upper` limits, and the `fitted`.
+
+        There is a curve for each stratum and value of `by`: by default the covariates, if they take few values.
+        """
+        from fastcure.diagnostics.observed import observed_survival
+
+        with np.errstate(all="ignore"):
+            return self._qualified(observed_survival(self, by, level))
+
+    def cure_range(
+        self,
+        follow_up: float | None = None,
+        tolerance: float = 0.01,
+        latencies: Sequence[str] | str | None = None,
+        *,
+        newdata: Any = None,
+        times: Any = None,
+    ) -> pd.DataFrame:
+        """`fastcure.cure_range` around the fitted curves, by default over each stratum's own follow-up."""
+        from fastcure.diagnostics.difference import range_around
+
+        with np.errstate(all="ignore"):
+            return self._qualified(range_around(self, follow_up, tolerance, latencies, newdata, times))
+
+    def shorten(self, times: Any = None, newdata: Any = None, level: float = 0.95) -> pd.DataFrame:
+        """Refits with the follow-up cut at each of `times`, by default at a half, three quarters and all of it."""
+        from fastcure.diagnostics.follow_up import shorten
+
+        with np.errstate(all="ignore"):
+            return self._qualified(shorten(self, times, newdata, level))
+
+    def maller_zhou(self) -> pd.DataFrame:
+        """Maller and Zhou's test in each stratum of a cohort. A small `p_value` says that follow-up suffices."""
+        from fastcure.diagnostics.follow_up import maller_zhou
+
+        with np.errstate(all="ignore"):
+            return maller_zhou(self)
+
+    def knot_sensitivity(self, newdata: Any = None, level: float = 0.95) -> pd.DataFrame:
+        """Refits of a `FlexibleCure` with other numbers and places of `knots`, and the `spread` of their cures."""
+        from fastcure.diagnostics.knots import knot_sensitivity
+
+        with np.errstate(all="ignore"):
+            return self._qualified(knot_sensitivity(self, newdata, level))
 
     def random_times(self, size: int, newdata: Any = None, seed: Any = None) -> pd.DataFrame:
         """`size` random net times of death for each profile. The cured have an infinite one."""

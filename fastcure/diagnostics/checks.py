@@ -1,0 +1,99 @@
+"""The measurements that a verdict rests on, for each pair of stratum and covariate profile."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from fastcure.diagnostics.families import side_by_side, spread
+from fastcure.diagnostics.follow_up import beyond_maller_zhou, cut_short, maller_zhou_columns
+from fastcure.diagnostics.knots import knot_table
+from fastcure.diagnostics.pairs import cure_columns, like, refit, usable
+from fastcure.diagnostics.plausible import plausible_range, rivals
+from fastcure.models.flexible import FlexibleCure
+from fastcure.prediction.profiles import Profiles
+from fastcure.results.base import Fitted
+
+SHORTENED = 0.75  # of the follow-up
+_MOST_PROFILES = 12
+
+
+class Measured(NamedTuple):
+    columns: dict[str, np.ndarray]
+    latencies: list[str]
+    families: dict[str, np.ndarray]
+    """By pair and latency."""
+
+
+def profiles_to_judge(fitted: Fitted, newdata: Any) -> Profiles:
+    """Those given, or the data's own if they are few, or else one of medians and commonest levels."""
+    usual = fitted._usual_profiles
+    if newdata is not None or (usual is not None and len(usual) <= _MOST_PROFILES):
+        return Profiles(fitted, newdata)
+    frame, typical = fitted._rows("a diagnosis").frame, {}
+    for name in fitted._variables:
+        values = frame[name].dropna()
+        if name not in fitted._keys.columns:
+            numeric = values.dtype.kind in "fiu"
+            typical[name] = values.quantile(0.5, interpolation="lower") if numeric else values.mode().iloc[0]
+    keys = fitted._keys[[name for name in fitted._variables if name not in typical]]
+    return Profiles(fitted, (keys.drop_duplicates() if keys.shape[1] else pd.DataFrame(index=[0])).assign(**typical))
+
+
+def measure(profiles: Profiles) -> Measured:
+    """Every check that applies to the fit."""
+    fitted, strata = profiles.fitted, profiles.all_pairs()[0]
+    own, families = cure_columns(profiles), rivals(profiles)
+    each, follow_up = list(families.values()), fitted._estimates.follow_up[strata]
+    found = side_by_side(each)
+    plausible = plausible_range(each, found["cure"], found["cure_se"])
+    counted = np.column_stack([usable(one, cure) for one, cure in zip(each, found["cure"].T, strict=True)])
+    median = np.fmax(own["uncured_median"], found["uncured_median"][np.arange(len(strata)), plausible.best])
+    columns = {
+        **{name: own[name] for name in ("cure", "cure_lower", "cure_upper")},
+        "plausible_lower": plausible.lowest,
+        "plausible_upper": plausible.highest,
+        "best_latency": np.where(np.isnan(plausible.lowest), "", np.array(list(families))[plausible.best]),
+        "spread": spread(np.where(counted, found["cure"], np.nan)),
+        "follow_up": follow_up,
+        "medians_followed": follow_up / median,
+        "shortened_change": _shortened(profiles) - own["cure"],
+        "correlation": _correlation(profiles),
+        "dispersion": plausible.dispersion,
+        "fit_p_value": plausible.p_value,
+    }
+    if isinstance(fitted.model, FlexibleCure):
+        columns["knot_spread"] = knot_table(profiles)[1]["spread"][:, 0]
+    if not beyond_maller_zhou(sample := fitted._sample_of()):
+        columns["maller_zhou_p_value"] = maller_zhou_columns(sample)["p_value"][strata]
+    return Measured(columns, list(families), found)
+
+
+def _shortened(profiles: Profiles) -> np.ndarray:
+    fitted = profiles.fitted
+    sample = cut_short(fitted._sample_of(), SHORTENED * fitted._estimates.follow_up)
+    if not len(sample.times):
+        return np.full(1, np.nan)
+    shorter = like(profiles, refit(fitted, fitted.model, sample))
+    cure = cure_columns(shorter)["cure"]
+    return np.where(usable(shorter, cure), cure, np.nan)
+
+
+def _correlation(profiles: Profiles) -> np.ndarray:
+    """The multiple correlation of the cure with the other parts' parameters.
+
+    Near 1, the correlation matrix is nearly singular along the cure. Unlike that matrix's eigenvalues,
+    this does not change when a covariate is recoded or centred.
+    """
+    (strata, rows), matrix = profiles.all_pairs(), profiles.matrices["cure"]
+    covariance, size = np.nan_to_num(profiles.fitted._estimates.covariance, posinf=0, neginf=0), matrix.shape[1]
+    se = np.sqrt(np.diagonal(covariance, axis1=1, axis2=2)[:, size:])
+    scale = np.where(se > 0, 1 / se, 0)
+    cross = covariance[:, :size, size:] * scale[:, None]
+    others = covariance[:, size:, size:] * scale[:, None] * scale[:, :, None]
+    explained = cross @ np.linalg.pinv(others, 1e-12, hermitian=True) @ cross.transpose(0, 2, 1)
+    part, whole = (
+        np.einsum("np,npq,nq->n", matrix[rows], x[strata], matrix[rows])
+        for x in (explained, covariance[:, :size, :size])
+    )
+    return np.where((whole > 0) & (part > 0), np.sqrt(np.clip(part / whole, 0, 1)), np.nan)

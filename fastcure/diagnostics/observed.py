@@ -1,0 +1,79 @@
+"""Observed against fitted survival."""
+
+import copy
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from fastcure.data.cohort import Cohort
+from fastcure.data.life_table import LifeTable
+from fastcure.data.strata import key_names, stratify
+from fastcure.diagnostics.residuals import intervals
+from fastcure.errors import DataError
+from fastcure.fitting.sample import Sample
+from fastcure.prediction.frames import with_labels
+from fastcure.prediction.rows import at_rows
+from fastcure.results.base import Fitted
+
+_POINTS = 20  # times at which a cohort's curves are compared
+
+Compared = tuple[np.ndarray, dict[str, np.ndarray]]
+"""The group of each row of the result, and its columns."""
+
+
+def observed_survival(fitted: Fitted, by: str | Sequence[str] | None, level: float) -> pd.DataFrame:
+    """See `Fit.observed_survival`."""
+    whole = fitted._sample_of("observed survival")
+    if not len(whole.positions):
+        raise DataError(f"every stratum is invalid. The first: {fitted._estimates.message[0]}")
+    data, sample = fitted._rows("this")._take(whole.positions), whole.compact()
+    if by is None:
+        by = [] if fitted._usual_profiles is None else fitted._variables
+    groups = stratify(data, list(dict.fromkeys([*fitted._keys.columns, *key_names(by)])))
+    codes = groups.codes()
+    data.frame = pd.DataFrame({"group": codes}, index=data.frame.index)
+    if isinstance(data, LifeTable):
+        group, columns = _life_table(fitted, sample, data, level)
+    else:
+        assert isinstance(data, Cohort)
+        group, columns = _cohort(fitted, sample, data, codes, level)
+    if fitted._batch:
+        stratum = np.empty(len(groups), np.int64)
+        stratum[codes] = sample.stratum
+        columns["status"] = fitted._estimates.statuses[stratum[group]]
+    return with_labels(groups.keys.take(group).reset_index(drop=True), columns)
+
+
+def _life_table(fitted: Fitted, sample: Sample, table: LifeTable, level: float) -> Compared:
+    """The fitted curve is the actuarial curve of the fitted deaths, so that both pool their rows alike."""
+    twin = copy.copy(table)
+    twin._arrays = {**table._arrays, "deaths": intervals(fitted, sample)["fitted_deaths"]}
+    seen, kind = table.survival("group", level), "relative" if table.relative else "observed"
+    names = {"time": "end", "observed": kind, "lower": f"{kind}_lower", "upper": f"{kind}_upper"}
+    columns = {ours: seen[theirs].to_numpy() for ours, theirs in names.items()}
+    return seen["group"].to_numpy(), {**columns, "fitted": twin.survival("group")[kind].to_numpy()}
+
+
+def _cohort(fitted: Fitted, sample: Sample, cohort: Cohort, codes: np.ndarray, level: float) -> Compared:
+    """The Kaplan-Meier curve against the mean of the people's curves, both from the group's first entry."""
+    if cohort.relative and sample.arrays["background"].any():
+        raise DataError(
+            "observed relative survival needs population mortality all through the follow-up, and `background` has "
+            "it at one time only. Fit `cohort.life_table(breaks, by, rates)`, or use `goodness_of_fit`."
+        )
+    seen, count = cohort.kaplan_meier("group", level), codes.max() + 1
+    first, last = np.full(count, np.inf), np.zeros(count)
+    np.minimum.at(first, codes, sample.arrays.get("entry", 0.0))
+    np.maximum.at(last, codes, sample.times)
+    times = np.linspace(first, last, _POINTS + 1)
+    origin, weights, means = at_rows(fitted, sample, first[codes])[1][0].log_survival, sample.at_risk, []
+    for moment in times[1:]:
+        survival = np.exp(at_rows(fitted, sample, moment[codes])[1][0].log_survival - origin)
+        means.append(np.bincount(codes, weights * survival) / np.bincount(codes, weights))
+    grid = pd.DataFrame({"group": np.tile(np.arange(count), _POINTS), "time": times[1:].ravel()})
+    grid = grid.assign(fitted=np.concatenate(means)).sort_values("time")
+    both = pd.merge_asof(grid, seen.sort_values("time"), on="time", by="group").sort_values(["group", "time"])
+    names = {"observed": "estimate", "lower": "lower", "upper": "upper"}
+    columns = {ours: np.where(both["at_risk"].isna(), 1.0, both[theirs]) for ours, theirs in names.items()}
+    return both["group"].to_numpy(), {"time": both["time"].to_numpy(), **columns, "fitted": both["fitted"].to_numpy()}

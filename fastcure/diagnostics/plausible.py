@@ -1,0 +1,127 @@
+"""The cure fractions that some latency family fits about as well as the best one does.
+
+Each family's profile likelihood gives an AIC for every cure fraction. The plausible range spans those
+within `SUPPORT` of the least for the best family, which is its 95% profile-likelihood interval, and within
+`RIVAL_SUPPORT` for the others.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from fastcure.diagnostics.families import LATENCIES, with_latency
+from fastcure.diagnostics.pairs import like, refit
+from fastcure.diagnostics.residuals import misfit
+from fastcure.fitting.profile import Profiler
+from fastcure.models.cox import CoxCure
+from fastcure.models.flexible import FlexibleCure
+from fastcure.models.parametric import MixtureCure, NonMixtureCure, ParametricCure
+from fastcure.prediction.profiles import Profiles
+from fastcure.results.base import Fitted
+from fastcure.results.estimates import NO_EVENTS
+
+SUPPORT, RIVAL_SUPPORT = 3.84, 2.0
+LARGER_SUPPORT = 1.0  # for a rival with more parameters, which can be within 2 without fitting any better
+_MOST_STEPS, _CLOSE_ROOT, _CLOSE_CURE = 30, 0.01, 2e-4
+
+
+class Plausible(NamedTuple):
+    """For each pair. `best` is the position of the family with the least AIC, whose lack of fit follows."""
+
+    lowest: np.ndarray
+    highest: np.ndarray
+    best: np.ndarray
+    dispersion: np.ndarray
+    p_value: np.ndarray
+
+
+def rivals(profiles: Profiles) -> dict[str, Profiles]:
+    """The standard latencies, and the fit's own if it is parametric, with the fit's covariates.
+
+    The other models put the plateau at the end of the data by assumption, so they are no witnesses to it.
+    """
+    fitted, model = profiles.fitted, profiles.fitted.model
+    template: ParametricCure
+    if isinstance(model, CoxCure):
+        template = MixtureCure(cure=model.cure, location=model.hazard)
+    elif isinstance(model, FlexibleCure):
+        template = NonMixtureCure(cure=model.covariates, location=model.time_varying or "1", link="loglog")
+    else:
+        assert isinstance(model, ParametricCure)
+        template = model
+    own = {template.latency: profiles} if template is model else {}
+    others = [latency for latency in LATENCIES if latency not in own]
+    return own | {latency: like(profiles, refit(fitted, with_latency(template, latency))) for latency in others}
+
+
+def plausible_range(each: Sequence[Profiles], cures: np.ndarray, errors: np.ndarray) -> Plausible:
+    """From each family's pairs, and their cure fractions and standard errors by pair and family."""
+    strata, rows = each[0].all_pairs()
+    loglik, size, status = (
+        np.column_stack([getattr(one.fitted._estimates, name)[strata] for one in each])
+        for name in ("loglik", "estimated", "status")
+    )
+    loglik = np.where((status < NO_EVENTS) & np.isfinite(cures) & np.isfinite(loglik), loglik, -np.inf)
+    best = (size - loglik).argmin(axis=1)
+    dispersion, p_value = np.full((2, len(strata)), np.nan)
+    for family in np.unique(best):
+        found, pairs = misfit(each[family].fitted), best == family
+        dispersion[pairs], p_value[pairs] = found.dispersion[strata[pairs]], found.p_value[strata[pairs]]
+
+    # Where even the best family fits badly, differences in likelihood count for that much less (quasi-AIC).
+    inflation = np.fmax(dispersion, 1) * _design_effect(each[0].fitted)[strata]
+    score = 2 * size - 2 * loglik / inflation[:, None]
+    support = np.where(size > np.take_along_axis(size, best[:, None], 1), LARGER_SUPPORT, RIVAL_SUPPORT)
+    np.put_along_axis(support, best[:, None], SUPPORT, 1)
+    allowed = (score.min(axis=1, keepdims=True) + support - score) * inflation[:, None]  # as a deviance
+    limits = np.full((2, len(strata)), np.nan)
+    for family, one in enumerate(each):
+        distinct, group = np.unique(one.matrices["cure"], axis=0, return_inverse=True)
+        for index, row in enumerate(distinct):
+            pairs = (group.ravel()[rows] == index) & (allowed[:, family] > 0)
+            if not pairs.any():
+                continue
+            profiler = Profiler(one.fitted, row)
+            for edge, widen in enumerate((np.fmin, np.fmax)):
+                at = np.flatnonzero(pairs & (limits[edge] != edge))
+                start = cures[at, family], errors[at, family], np.sqrt(allowed[at, family])
+                limits[edge, at] = widen(limits[edge, at], _crossing(profiler, strata[at], edge, *start))
+    return Plausible(limits[0], limits[1], best, dispersion, p_value)
+
+
+def _design_effect(fitted: Fitted) -> np.ndarray:
+    """By how much sampling weights overstate each stratum's information."""
+    sample = fitted._sample_of()
+    if fitted._job.variance != "sandwich" or "weights" not in sample.arrays:
+        return np.ones(len(sample))
+    weights = sample.at_risk[sample.positions]
+    return np.bincount(sample.stratum, weights**2, len(sample)) / np.bincount(sample.stratum, weights, len(sample))
+
+
+def _crossing(
+    profiler: Profiler, strata: np.ndarray, edge: int, cure: np.ndarray, se: np.ndarray, root: np.ndarray
+) -> np.ndarray:
+    """Between each cure and the edge, where the root of the deviance reaches `root`: the Illinois method."""
+    if not len(strata):
+        return cure
+    best = profiler.fitted._estimates.loglik[strata]
+
+    def excess(active: np.ndarray, cures: np.ndarray) -> np.ndarray:
+        return np.sqrt(2 * np.maximum(best[active] - profiler.loglik(strata[active], cures), 0)) - root[active]
+
+    result, side = np.full(len(cure), float(edge)), np.zeros(len(cure))
+    ends, gaps = np.stack([cure, result]), np.stack([-root, excess(np.arange(len(cure)), result)])
+    active = np.flatnonzero(gaps[1] > 0)
+    for step in range(_MOST_STEPS):
+        if not active.size:
+            break
+        (a, b), (fa, fb) = ends[:, active], gaps[:, active]
+        trial = a + (2 * edge - 1) * (root * se)[active] if step == 0 else a + (b - a) * fa / (fa - fb)
+        trial = result[active] = np.where((trial - a) * (b - trial) > 0, trial, (a + b) / 2)
+        found = excess(active, trial)
+        moved = (found >= 0).astype(np.int64)
+        gaps[1 - moved, active] *= np.where(side[active] == moved + 1, 0.5, 1)
+        ends[moved, active], gaps[moved, active], side[active] = trial, found, moved + 1
+        active = active[(abs(found) > _CLOSE_ROOT) & (abs(ends[1] - ends[0])[active] > _CLOSE_CURE)]
+    return result

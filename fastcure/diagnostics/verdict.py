@@ -1,0 +1,109 @@
+"""`diagnose`: the checks and their verdict, as a report on one fit or a table of strata."""
+
+import html
+import textwrap
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from fastcure.diagnostics.checks import Measured, measure, profiles_to_judge
+from fastcure.diagnostics.families import stacked
+from fastcure.diagnostics.pairs import require_cure
+from fastcure.diagnostics.rules import VERDICTS, findings, reach, wording
+from fastcure.prediction.frames import labelled
+from fastcure.prediction.profiles import Profiles
+from fastcure.results.base import Fitted
+
+_LABELS = {
+    "best_latency": ("Best latency", "{}"),
+    "spread": ("Spread of cure over the latencies", "{:.1%}"),
+    "medians_followed": ("Follow-up, in medians of the uncured", "{:.1f}"),
+    "shortened_change": ("Change without the last quarter of it", "{:+.1%}"),
+    "correlation": ("Correlation of cure with the latency", "{:.3f}"),
+    "fit_p_value": ("Lack of fit of the best latency, p", "{:.2g}"),
+    "knot_spread": ("Spread of cure over knots", "{:.1%}"),
+    "maller_zhou_p_value": ("Maller-Zhou test, p", "{:.2g}"),
+}
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Diagnosis:
+    """Whether one fit's cure fraction can be trusted: "reliable", "sensitive" or "not identified".
+
+    `table` has the measurements and a verdict for each covariate profile. `verdict`, `reasons` and `advice`
+    are those of the least certain one. `families` has the fits of the latencies that were tried.
+    """
+
+    verdict: str
+    reasons: tuple[str, ...]
+    advice: tuple[str, ...]
+    table: pd.DataFrame
+    families: pd.DataFrame
+    _worst: int
+
+    def __repr__(self) -> str:
+        table, row = self.table, self.table.iloc[self._worst]
+        covariates = list(table.columns[: table.columns.get_loc("verdict")])
+        where = ", ".join(f"{name}={row[name]}" for name in covariates)
+        lines = [f"Verdict: {self.verdict}" + (f" (at {where})" if where else "")]
+        lines += _wrapped([f"Status: {row['status']}. {row['message']}"], "")
+        lines += ["", "Why", *_wrapped(self.reasons, "- "), "", "What to do", *_wrapped(self.advice, "- ")]
+        if row["status"] in ("converged", "boundary") and np.isfinite(row["cure"]):
+            facts = {
+                "Cure fraction (95% interval)": f"{row['cure']:.1%} ({_span(row, 'cure')})",
+                "Plausible range": _span(row, "plausible"),
+            }
+            facts |= {text: form.format(row[name]) for name, (text, form) in _LABELS.items() if pd.notna(row.get(name))}
+            lines += ["", *(f"{text:<40}{value}" for text, value in facts.items())]
+        if len(table) > 1:
+            shown = table[[*covariates, "verdict", "cure", "plausible_lower", "plausible_upper"]]
+            lines += ["", shown.to_string(index=False, float_format="{:.1%}".format, na_rep="-", max_rows=40)]
+        return "\n".join(lines)
+
+    def _repr_html_(self) -> str:
+        return f"<pre>{html.escape(repr(self))}</pre>"
+
+
+def _wrapped(sentences: Any, bullet: str) -> list[str]:
+    return [textwrap.fill(bullet + sentence, 110, subsequent_indent="  ") for sentence in sentences]
+
+
+def _span(row: pd.Series, name: str) -> str:
+    return " to ".join("?" if np.isnan(x) else f"{x:.1%}" for x in (row[f"{name}_lower"], row[f"{name}_upper"]))
+
+
+class _Judged(NamedTuple):
+    table: pd.DataFrame
+    worst: np.ndarray
+    """The row of each stratum's least certain profile."""
+    bits: np.ndarray
+    profiles: Profiles
+    measured: Measured
+
+
+def _judge(fitted: Fitted, newdata: Any) -> _Judged:
+    fitted._rows("a diagnosis")
+    require_cure(fitted, "a diagnosis")
+    profiles = profiles_to_judge(fitted, newdata)
+    strata, measured = profiles.all_pairs()[0], measure(profiles)
+    columns = {"status": fitted._estimates.statuses[strata], **measured.columns}
+    verdict, bits = findings(columns)
+    distinct, which = np.unique(bits, return_inverse=True)
+    texts = np.array([[" ".join(part) for part in wording(found)] for found in distinct], dtype=object)[which]
+    words = {"reasons": texts[:, 0], "advice": texts[:, 1], "message": fitted._estimates.message[strata]}
+    table = labelled(profiles, 1, {}, {"verdict": np.array(VERDICTS, dtype=object)[verdict], **columns, **words})
+    # A profile that does not occur in a stratum has no cure there, and does not speak for it.
+    absent = np.isnan(columns["cure"]) & (newdata is None)
+    order = np.lexsort((-np.nan_to_num(reach(columns), nan=1), -verdict, absent, strata))
+    return _Judged(table, order[np.unique(strata[order], return_index=True)[1]], bits, profiles, measured)
+
+
+def diagnose(fitted: Fitted, newdata: Any) -> Diagnosis | pd.DataFrame:
+    """See `Fit.diagnose`."""
+    table, worst, bits, profiles, measured = _judge(fitted, newdata)
+    if fitted._batch:
+        return table.take(worst).reset_index(drop=True)
+    families = stacked(profiles, {"latency": np.array(measured.latencies, dtype=object)}, measured.families)
+    return Diagnosis(table["verdict"].iloc[worst[0]], *wording(bits[worst[0]]), table, families, int(worst[0]))

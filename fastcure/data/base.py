@@ -170,6 +170,11 @@ class SurvivalData:
         return other
 
     @property
+    def roles(self) -> tuple[str, ...]:
+        """The roles in use. Any other column of `frame` is a covariate, even if it has a role's name."""
+        return tuple(self._names)
+
+    @property
     def relative(self) -> bool:
         """Whether the data carry population mortality, which makes a fit one of relative survival."""
         return "expected" in self._names or "background" in self._names

@@ -55,6 +55,19 @@ class Fit(Fitted):
         return pd.DataFrame(covariance, index, index)
 
     @property
+    def variance(self) -> str:
+        """How `cov` was made: "observed", "outer" or "sandwich"."""
+        return self._job.variance
+
+    def design(self) -> dict[str, pd.DataFrame]:
+        """Each formula's design matrix, by part, with a row for each row of the data."""
+        from fastcure.prediction.profiles import design_matrices
+
+        frame = self._rows("the design").frame
+        matrices = design_matrices(self._designs, frame)
+        return {part: pd.DataFrame(matrices[part], frame.index, list(x.names)) for part, x in self._designs.items()}
+
+    @property
     def knots(self) -> tuple[float, ...] | None:
         """The knots of a `FlexibleCure` fit, as times."""
         return self._finite("knots")

@@ -1,0 +1,62 @@
+"""Which models, on which data, R's packages can fit."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import fastcure as fc
+from fastcure_interop.errors import NoCounterpart
+
+
+def check_model(model: Any, data: Any) -> None:
+    """Raise `NoCounterpart` if the model or the kind of data rules R out."""
+    if data is None:
+        raise fc.DataError("a cross-check needs the data, which a loaded fit does not hold. Fit the model again.")
+    frame, roles = data.frame, data.roles
+    grouped = isinstance(data, fc.LifeTable)
+    if isinstance(model, fc.CoxCure):
+        if grouped:
+            _refuse(model, "smcure takes one row a person, not a life table")
+        if model.cure != 0 and not isinstance(model.cure, str):
+            _refuse(model, "smcure cannot fix the cure fraction")
+        if model.cure != 0 and model.tail != "zero":
+            _refuse(model, 'smcure has only tail="zero"')
+        if model.cure != 0 and "weights" in roles and (frame["weights"] % 1 > 0).any():
+            _refuse(model, "smcure takes no weights, and only whole numbers can go as repeated rows")
+    elif isinstance(model, fc.FlexibleCure):
+        intervals = grouped or ("upper" in roles and ((frame["upper"] > frame["time"]) & (frame["event"] == 1)).any())
+        if intervals and data.relative:
+            _refuse(model, "rstpm2 has no background mortality for a life table or interval-censored deaths")
+        if intervals and "entry" in roles and (frame["entry"] > 0).any():
+            _refuse(model, "rstpm2 cannot join late entry to interval-censored deaths")
+    elif model.latency == "weibull_mixture":
+        _refuse(model, "flexsurv has no mixture of two Weibulls")
+    elif model.latency == "gengamma_stacy" and model.shape.strip() != "1":
+        _refuse(model, "flexsurv cannot keep Q positive when it has covariates")
+
+
+def check_designs(fit: Any, designs: dict[str, pd.DataFrame]) -> None:
+    """Raise `NoCounterpart` if R cannot express these regressions."""
+    model = fit.model
+    for part, design in designs.items():
+        if part not in ("hazard", "time_varying") and not _spans(design, np.ones((len(design), 1))):
+            _refuse(model, f"R's packages always fit an intercept, and the formula for the {part} has none")
+    if getattr(model, "latency", None) == "gamma" and not _spans(designs["location"], designs["scale"].to_numpy()):
+        _refuse(model, "flexsurv's gamma has a rate, so each term of `scale` must be in `location` too")
+    if isinstance(model, fc.FlexibleCure):
+        sizes = [len(knots or ()) - 1 - bool(model.plateau) for knots in (fit.knots, fit.time_varying_knots)]
+        size = designs["cure"].shape[1] + sizes[0] + sizes[1] * np.shape(designs.get("time_varying", [[]]))[1]
+        if size != fit.params.count():
+            _refuse(model, "some of its spline terms are aliased in these data, and rstpm2 needs them all")
+
+
+def _spans(design: pd.DataFrame, columns: np.ndarray) -> bool:
+    matrix = design.to_numpy()
+    matrix = matrix / np.maximum(abs(matrix).max(axis=0), 1e-300)
+    residuals = columns - matrix @ np.linalg.lstsq(matrix, columns, rcond=None)[0]
+    return bool((abs(residuals) <= 1e-7 * abs(columns).max(axis=0)).all())
+
+
+def _refuse(model: Any, cause: str) -> None:
+    raise NoCounterpart(f"{model!r} has no counterpart in R: {cause}.")

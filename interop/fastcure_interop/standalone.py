@@ -1,0 +1,52 @@
+"""Exporting a check that runs in R alone."""
+
+import os
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import fastcure as fc
+from fastcure.files.atomic import atomic_write
+from fastcure_interop.problem import ESTIMATED, translate
+from fastcure_interop.session import CHECK_FILES, r_code
+
+_HEADER = """\
+# Refit a fastcure model in R, and compare the results:  Rscript crosscheck.R
+# data.csv has the data and the design matrices. fastcure.csv has the model and fastcure's results.
+
+"""
+
+
+def export(fit: Any, folder: str | os.PathLike[str]) -> Path:
+    """Write `crosscheck.R`, `data.csv` and `fastcure.csv` to a folder, and return the script's path.
+
+    `Rscript crosscheck.R` then repeats the check of one `Fit` without Python. Writing them needs no R.
+    The script is the same for every fit; `data.csv` has a row for each row of the data.
+    """
+    if not isinstance(fit, fc.Fit):
+        raise TypeError(f"export one fit, such as `model.fit(data)` or `fits[key]`, not a {type(fit).__name__}.")
+    if fit.status not in ESTIMATED:
+        raise fc.DataError(f"the fit's status is {fit.status}, so it has no estimate to check. {fit.message}")
+    problem = translate(fit)
+    rows = [
+        (name, "", item) if isinstance(item, str) else (name, repr(float(item)), "")
+        for name, value in problem.values.items()
+        for item in (value if isinstance(value, list) else np.ravel(value).tolist())
+    ]
+    texts = {
+        "crosscheck.R": _HEADER + r_code(*CHECK_FILES, "standalone.R"),
+        "data.csv": problem.data.to_csv(index=False),
+        "fastcure.csv": pd.DataFrame(rows, columns=["name", "number", "text"]).to_csv(index=False),
+    }
+    folder = Path(folder).expanduser()
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise fc.DataError(f"cannot make the folder {folder}: {error.strerror}.") from error
+    with ExitStack() as files:
+        for name, text in texts.items():
+            files.enter_context(atomic_write(folder / name)).write(text.encode())
+    return folder / "crosscheck.R"

@@ -2,12 +2,15 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
+# The rpy2 that suits the R at hand: 3.6 calls functions that came with R 4.5. Empty without R.
+RPY2 := $(shell Rscript --vanilla -e 'cat(if (getRversion() < "4.5") "3.5.17" else "3.6")' 2>/dev/null)
+
 .PHONY: demo test lint bench clean
 
 demo: $(VENV)/base
 	$(BIN)/fastcure demo
 
-test: lint
+test: lint $(if $(RPY2),$(VENV)/rpy2-$(RPY2))
 	$(BIN)/python -m pytest
 
 lint: $(VENV)/dev
@@ -29,3 +32,7 @@ $(VENV)/base: pyproject.toml
 $(VENV)/dev: $(VENV)/base
 	$(BIN)/pip install --quiet --editable '.[dev,dask]'
 	touch $@
+
+$(VENV)/rpy2-%: $(VENV)/dev
+	rm -f $(VENV)/rpy2-*
+	$(BIN)/pip install --quiet 'rpy2==$*.*' && touch $@ || echo "rpy2 did not build, so the tests of the bridge cannot run: see docs/crosscheck.md"

@@ -24,6 +24,14 @@ VERDICTS = AGREES, R_SHORT, DIFFERS, R_FAILED, NOT_CHECKED = (
 _FORMATS = {"difference": ".1e", "tolerance": ".1e", "cure": ".6f", "r_cure": ".6f"}
 
 
+def check_suffix(path: str | os.PathLike[str]) -> str:
+    """The suffix of a report's file, which must be one that it can be saved as."""
+    suffix = Path(path).suffix.lower()
+    if suffix not in (".txt", ".html", ".json"):
+        raise DataError(f"cannot write {os.fspath(path)}: a report's name must end in .txt, .html or .json.")
+    return suffix
+
+
 @dataclass(frozen=True, repr=False, eq=False)
 class Report:
     """fastcure's results beside R's."""
@@ -51,10 +59,7 @@ class Report:
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the report as .txt, .html or .json. Only JSON has each stratum's own report."""
         writers = {".txt": self.__repr__, ".html": self._page, ".json": lambda: json.dumps(self._plain(), indent=1)}
-        suffix = Path(path).suffix.lower()
-        if suffix not in writers:
-            raise DataError(f"cannot write {os.fspath(path)}: a report's name must end in .txt, .html or .json.")
-        text = writers[suffix]() + "\n"
+        text = writers[check_suffix(path)]() + "\n"
         with atomic_write(path) as file:
             file.write(text.encode("utf-8", "backslashreplace"))
 

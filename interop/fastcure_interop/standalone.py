@@ -13,6 +13,7 @@ from fastcure.files.atomic import atomic_write
 from fastcure_interop.problem import ESTIMATED, translate
 from fastcure_interop.session import CHECK_FILES, r_code
 
+FILES = ("crosscheck.R", "data.csv", "fastcure.csv")
 _HEADER = """\
 # Refit a fastcure model in R, and compare the results:  Rscript crosscheck.R
 # data.csv has the data and the design matrices. fastcure.csv has the model and fastcure's results.
@@ -36,17 +37,17 @@ def export(fit: Any, folder: str | os.PathLike[str]) -> Path:
         for name, value in problem.values.items()
         for item in (value if isinstance(value, list) else np.ravel(value).tolist())
     ]
-    texts = {
-        "crosscheck.R": _HEADER + r_code(*CHECK_FILES, "standalone.R"),
-        "data.csv": problem.data.to_csv(index=False),
-        "fastcure.csv": pd.DataFrame(rows, columns=["name", "number", "text"]).to_csv(index=False),
-    }
+    texts = (
+        _HEADER + r_code(*CHECK_FILES, "standalone.R"),
+        problem.data.to_csv(index=False, lineterminator="\n"),
+        pd.DataFrame(rows, columns=["name", "number", "text"]).to_csv(index=False, lineterminator="\n"),
+    )
     folder = Path(folder).expanduser()
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise fc.DataError(f"cannot make the folder {folder}: {error.strerror}.") from error
     with ExitStack() as files:
-        for name, text in texts.items():
+        for name, text in zip(FILES, texts, strict=True):
             files.enter_context(atomic_write(folder / name)).write(text.encode())
-    return folder / "crosscheck.R"
+    return folder / FILES[0]

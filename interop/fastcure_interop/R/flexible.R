@@ -52,31 +52,34 @@ flexible_peer <- function(problem) {
     response <- quote(Surv(time, right, event, type = "interval"))
   }
 
-  # The design matrix of some rows of the data, each at its own time, on one side's bases.
-  design_at <- function(constant, v, bases, at, time) {
-    effects <- lapply(seq_len(ncol(v)), function(j) v[at, j] * bases[[2]](time))
-    do.call(cbind, c(list(constant[at, , drop = FALSE], bases[[1]](time)), effects))
+  # The columns that depend on time, on one side's bases.
+  splines <- function(bases, time, v) {
+    do.call(cbind, c(list(bases[[1]](time)), lapply(seq_len(ncol(v)), function(j) v[, j] * bases[[2]](time))))
   }
+  pick <- function(x, at) x[at, , drop = FALSE]
   all_knots <- c(list(problem$knots), if (ncol(v)) list(problem$varying_knots))
   prepare <- function() {
     theirs <- lapply(all_knots, rstpm2_basis, plateau)
     ours <- lapply(all_knots, fastcure_basis, plateau, data)
     knots <- sort(unique(log(unlist(all_knots))))
-    grid <- exp(approx(knots, n = 3 * length(knots))$y)
-    spanning <- qr(t(cbind(1, covariates)[rows$source, , drop = FALSE]), LAPACK = TRUE)$pivot
-    pairs <- expand.grid(at = rows$source[head(spanning, ncol(covariates) + 1)], time = grid)
-    change <- change_of_basis(
-      design_at(x, varying, ours, pairs$at, pairs$time), design_at(cbind(1, z), v, theirs, pairs$at, pairs$time)
+    spanning <- qr(t(pick(cbind(1, covariates), rows$source)), LAPACK = TRUE)$pivot
+    pairs <- expand.grid(
+      at = rows$source[head(spanning, ncol(covariates) + 1)], time = exp(approx(knots, n = 3 * length(knots))$y)
     )
-    scope <- list2env(list(baseline = theirs[[1]], effect = theirs[[length(theirs)]]), parent = environment())
-    smooth <- formula_of(c("baseline(time)", sprintf("I(%s * effect(time))", colnames(v))), env = scope)
-    # A Weibull-like curve, as a start for when rstpm2's own fails.
-    rising <- pmin(log(pairs$time), max(log(problem$knots))) - max(log(problem$knots))
-    plain <- qr.coef(qr(design_at(cbind(1, z), v, theirs, pairs$at, pairs$time)), -0.5 - 0.1 * rising^2)
-    run <- function(...) {
+    # rstpm2's search and its Hessian need columns that are far from collinear.
+    rotation <- solve(qr.R(qr(splines(theirs, pairs$time, pick(v, pairs$at)), tol = 0)), tol = 0) * sqrt(nrow(pairs))
+    baseline <- function(time, ...) splines(theirs, time, cbind(matrix(0, length(time), 0), ...)) %*% rotation
+    design <- cbind(1, pick(z, pairs$at), baseline(pairs$time, pick(v, pairs$at)))
+    change <- change_of_basis(cbind(pick(x, pairs$at), splines(ours, pairs$time, pick(varying, pairs$at))), design)
+    scope <- environment()
+    smooth <- formula_of(sprintf("baseline(%s)", toString(c("time", colnames(v)))), env = scope)
+    # A curve that levels off, as a start for when rstpm2's own fails.
+    plain <- qr.coef(qr(design), -0.5 - 0.1 * pmin(log(pairs$time / max(problem$knots)), 0)^2)
+    run <- function(init) {
+      if (length(init)) names(init) <- paste0("b", seq_along(init))
       arguments <- list(
         formula_of(colnames(z), response, scope), data = frame, smooth.formula = smooth, weights = quote(weight),
-        bhazard = rows$bhazard, control = list(reltol.final = 1e-14, maxit = 2000), ...
+        bhazard = rows$bhazard, control = list(reltol.final = 1e-14, maxit = 2000), init = init, timeVar = "time"
       )
       do.call("stpm2", arguments)
     }

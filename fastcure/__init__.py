@@ -27,12 +27,15 @@ _PUBLIC = {
     "read_seerstat": "files.seerstat",
     "simulate": "simulation.simulate",
     "warmup": "precompile",
+    "write_report": "report.page",
 }
 
-__all__ = sorted(_PUBLIC)
+__all__ = sorted([*_PUBLIC, "plots"])
 
 
 def __getattr__(name: str) -> Any:
+    if name == "plots":
+        return import_module("fastcure.plots")
     if name not in _PUBLIC:
         raise AttributeError(f"module 'fastcure' has no attribute {name!r}")
     value = globals()[name] = getattr(import_module(f"fastcure.{_PUBLIC[name]}"), name)

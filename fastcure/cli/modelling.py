@@ -59,6 +59,16 @@ class Recipe:
         fits = self.fit_by(source)
         return fits if self.by else fits[()]
 
+    def fit_or_load(self, source: Source) -> "Fit | Fits":
+        """The same, unless the file is a saved fit."""
+        if not source.saved:
+            return self.fit(source)
+        if given := [*self.options, *(name for name in source.options if name not in source.rate_options)]:
+            raise DataError(f"{source.path} is a saved fit, so `{given[0]}` does not apply. Give the data to refit.")
+        fitted = fc.load(source.path)
+        tell(f"Loaded {repr(fitted).removeprefix('<').removesuffix('>')}.")
+        return fitted
+
 
 def tally(labels: Any) -> str:
     """How many strata have each status or verdict."""

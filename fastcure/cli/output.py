@@ -22,6 +22,13 @@ _SPARE = ("bic", "loglik", "cure_se", "aic", "se")  # what a narrow terminal doe
 output_option = click.option(
     "--output", "-o", metavar="PATH", help="Write a .csv, .tsv, .json, .parquet or .xlsx file; '-' prints CSV."
 )
+level_option = click.option(
+    "--level",
+    type=click.FloatRange(0, 1, min_open=True, max_open=True),
+    default=0.95,
+    metavar="P",
+    help="Of the intervals.  [default: 0.95]",
+)
 
 
 def check_outputs(*inputs: str | None, tables: tuple[str | None, ...] = (), files: tuple[str | None, ...] = ()) -> None:

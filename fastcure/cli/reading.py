@@ -1,6 +1,7 @@
 """The FILE argument and the options for reading it. `@reading_options` gives a command its `source`."""
 
 import keyword
+import os
 import re
 import warnings
 from collections.abc import Iterable, Sequence
@@ -40,6 +41,7 @@ _INTERVALS = {
     "expected": "Expected survival through the interval.",
     "expected-cumulative": "Expected survival since time zero.",
 }
+_TOTAL = re.compile(r"(all|total|both|overall|males? and females?)\b", re.IGNORECASE)
 _RATE_COLUMNS = ("age", "year", "unit")
 
 
@@ -55,8 +57,33 @@ class Source:
         """How people are matched to population rates."""
         return {name: self.options[name] for name in _RATE_COLUMNS if name in self.options}
 
+    @property
+    def saved(self) -> bool:
+        """Whether the file begins as a saved fit does: a ZIP file whose first member is the document."""
+        from fastcure.storage.archive import DOCUMENT
+
+        path = Path(os.path.expanduser(self.path))
+        if not path.is_file():
+            return False
+        with path.open("rb") as file:
+            opening = file.read(30 + len(DOCUMENT))
+        return opening.startswith(b"PK") and opening.endswith(DOCUMENT.encode())
+
+    @property
+    def files(self) -> list[Path]:
+        """The file, or the dictionary and the data file of a SEER*Stat export."""
+        from fastcure.files.dictionary import dictionary_of, read_dictionary
+        from fastcure.files.frames import _is_export
+
+        path = Path(os.path.expanduser(self.path))
+        if not (_is_export(path) and (dic := dictionary_of(path))):
+            return [path]
+        return [dic, read_dictionary(dic, [], self.options.get("encoding")).data_file() if dic == path else path]
+
     def read(self, by: Sequence[str] = (), formulas: Iterable[str] = ()) -> "SurvivalData":
         """The data, whose notes go to standard error."""
+        if self.saved:
+            raise DataError(f"{self.path} is a saved fit, which holds no data. Give the file that it was fitted to.")
         options = {name: value for name, value in self.options.items() if name not in _RATE_COLUMNS}
         using = [*by, *(name for formula in formulas for name in variables(formula)), *options.pop("using", ())]
         rates = read_rates(options.pop("background_rates")) if "background_rates" in options else None
@@ -74,7 +101,7 @@ class Source:
                     raise DataError("`background_rates` is for one row a person. A life table takes `expected`.")
                 data = data.with_background(rates, **self.rate_options)
                 data.notes += (f"Took each person's background mortality from {self.options['background_rates']}.",)
-        doubts = [str(warning.message) for warning in caught] + _pooling(self.path, data, using)
+        doubts = [str(warning.message) for warning in caught] + _pooling(len(self.files) > 1, data, using)
         notes = [note for note in data.notes if note not in doubts] + [f"Warning: {doubt}" for doubt in doubts]
         data.notes = tuple(map(with_flags, notes))
         for note in data.notes:
@@ -108,19 +135,17 @@ def read_rates(source: str) -> "RateTable":
     return fc.RateTable(frame, year=year, by=[name for name in frame if name not in ("age", "rate", year)])
 
 
-def _pooling(path: str, data: "SurvivalData", using: list[str]) -> list[str]:
-    """A warning if the groups of a life table are added together, since they may overlap."""
-    from fastcure.files.frames import _is_export
-
+def _pooling(export: bool, data: "SurvivalData", using: list[str]) -> list[str]:
+    """A warning if groups that may overlap are added together: an export's, or any with a total among them."""
     if not isinstance(data, fc.LifeTable):
         return []
-    frame, export = data.frame, _is_export(Path(path).expanduser())
-    unused = [name for name in frame if name not in (*data._names, *using)]
-    unused = [name for name in unused if export or frame[name].dtype.kind == "O"]
-    if unused and not export:
-        cells = frame.groupby(list(dict.fromkeys(["start", *(n for n in using if n in frame)])), observed=True)
-        unused = [name for name in unused if cells[name].nunique().max() > 1]
-    pooled = [name for name in unused if frame[name].nunique() > 1]
+    frame = data.frame
+    groups = {name: frame[name].unique() for name in frame if name not in (*data._names, *using)}
+    pooled = [
+        name
+        for name, labels in groups.items()
+        if len(labels) > 1 and (export or any(isinstance(label, str) and _TOTAL.match(label) for label in labels))
+    ]
     if not pooled:
         return []
     return [

@@ -1,0 +1,8 @@
+"""Plots. Each draws on the matplotlib axes `ax`, or on new ones, and returns them."""
+
+from fastcure.plots.checks import families, profile
+from fastcure.plots.curves import hazard, survival, uncured
+from fastcure.plots.misfit import residuals
+from fastcure.plots.strata import forest, trend
+
+__all__ = ["families", "forest", "hazard", "profile", "residuals", "survival", "trend", "uncured"]

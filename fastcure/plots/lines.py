@@ -1,0 +1,106 @@
+"""Which curves a plot draws: one for each stratum and covariate profile."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from fastcure.data.base import SurvivalData
+from fastcure.errors import DataError
+from fastcure.plots.canvas import COLOURS, describe, qualified
+from fastcure.prediction.frames import predict
+from fastcure.prediction.profiles import Profiles
+from fastcure.results.base import Fitted
+from fastcure.results.estimates import NO_EVENTS
+from fastcure.results.fit import Fit
+from fastcure.results.fits import Fits
+
+MOST_LINES = len(COLOURS)
+_POINTS = 200
+
+
+class Line(NamedTuple):
+    fit: Fit
+    profile: pd.DataFrame
+    name: str
+    colour: str
+
+    def label(self, default: str, detail: str = "") -> str:
+        return qualified((self.name or default) + detail, self.fit.status)
+
+    @property
+    def fitted(self) -> bool:
+        return bool(self.fit._estimates.status[0] < NO_EVENTS)
+
+    def predict(self, what: str, times: np.ndarray | None, level: float) -> pd.DataFrame:
+        """Without the warning of a bad status, which the label gives."""
+        with np.errstate(all="ignore"):
+            return predict(self.fit._query(what, times, level, {}), self.profile)
+
+    def data(self) -> SurvivalData | None:
+        """The fitted rows that have this profile, if there are any."""
+        data = self.fit.data
+        if data is None or self.fit.status == "invalid":
+            return None
+        alike = np.ones(len(data), bool)
+        for name in self.fit._variables:
+            alike &= (data.frame[name].astype(object) == self.profile[name].iloc[0]).to_numpy()
+        return data._take(np.flatnonzero(alike)) if alike.any() else None
+
+
+def require_fit(fit: Any) -> None:
+    if not isinstance(fit, Fitted):
+        raise TypeError(f"plot the result of `fit` or `fit_by`, not a {type(fit).__name__}.")
+
+
+def pair_labels(profiles: Profiles) -> pd.DataFrame:
+    """The keys and covariates of each pair of stratum and profile."""
+    fitted, (strata, rows) = profiles.fitted, profiles.all_pairs()
+    labels = fitted._keys.take(strata).reset_index(drop=True)
+    for name in fitted._variables:
+        if name not in labels:
+            labels[name] = profiles.frame[name].array.take(rows)
+    return labels
+
+
+def names(labels: pd.DataFrame) -> list[str]:
+    """Each row in words."""
+    return [describe(row) for row in labels.to_dict("records")] or [""] * len(labels)
+
+
+def lines(fit: Fit | Fits, newdata: Any) -> list[Line]:
+    """The curves of a fit or a small batch. Keys among the columns of `newdata` choose strata."""
+    require_fit(fit)
+    profiles = Profiles(fit, newdata)
+    strata, rows = profiles.all_pairs()
+    if len(strata) > MOST_LINES:
+        remedy = "one stratum, as `fits[key]`, or some in `newdata`" if len(fit._keys) > 1 else "some in `newdata`"
+        raise DataError(f"that is {len(strata):,} curves, and a plot holds {MOST_LINES}. Choose {remedy}.")
+    found = []
+    for stratum, row, name, colour in zip(strata, rows, names(pair_labels(profiles)), COLOURS, strict=False):
+        one = fit._fit_at(stratum) if isinstance(fit, Fits) else fit
+        found.append(Line(one, profiles.frame.iloc[[row]][fit._variables], name, colour))
+    return found
+
+
+def follow_up(fits: list[Fit]) -> float:
+    """The longest follow-up, or 1 where no stratum has any."""
+    ends = [end for fit in fits if (end := float(fit._estimates.follow_up[0])) > 0]
+    return max(ends, default=1.0)
+
+
+def grid(until: float | None, default: float, points: int = _POINTS) -> np.ndarray:
+    """Times from 0, closer together early on, where curves bend most."""
+    if until is not None and not 0 < until < np.inf:
+        raise DataError(f"`until` must be a positive time, not {until!r}.")
+    return (default if until is None else until) * np.linspace(0, 1, points) ** 2
+
+
+def few_profiles(fit: Fit | Fits, newdata: Any) -> bool:
+    """Whether there are profiles to draw one by one."""
+    return newdata is not None or (fit._usual_profiles is not None and len(fit._usual_profiles) <= MOST_LINES)
+
+
+def has_cure(fit: Fitted) -> bool:
+    """False for the ordinary models, whose survival falls to 0."""
+    return fit.model._free_cure or bool(getattr(fit.model, "cure", 0))

@@ -1,0 +1,78 @@
+"""Each row's fitted and observed survival, as compact numbers that the page draws on demand."""
+
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fastcure.data.life_table import LifeTable
+from fastcure.errors import DataError
+from fastcure.plots.lines import grid, pair_labels
+from fastcure.plots.observed import Observed, from_life_table, observed
+from fastcure.prediction.frames import predict
+from fastcure.prediction.profiles import Profiles
+
+_POINTS, _MOST_OBSERVED = 36, 60
+
+
+def curves(profiles: Profiles, newdata: pd.DataFrame | None, level: float) -> dict[str, Any]:
+    """The `times`, and for each pair of stratum and profile its `fitted` and `observed` survival."""
+    fitted, strata = profiles.fitted, profiles.all_pairs()[0]
+    ends = np.nan_to_num(fitted._estimates.follow_up)
+    times = grid(None, ends.max() or 1.0, _POINTS)
+    with np.errstate(all="ignore"):
+        frame = predict(fitted._query("survival", times, level, {}), newdata)
+    values = frame[["estimate", "lower", "upper"]].to_numpy().reshape(len(strata), _POINTS, 3)
+    rows = []
+    for stratum, curve, seen in zip(strata, values, _observed(profiles, level), strict=True):
+        row: dict[str, Any] = {"end": float(ends[stratum])}
+        if np.isfinite(curve[:, 0]).any():
+            row["fitted"] = [_thousandths(column) for column in curve.T]
+        if seen is not None and len(seen.time):
+            method = seen.method + (", from the fit at first entry" if seen.start > 0 else "")
+            seen = seen.scaled(np.nan_to_num(np.interp(seen.start, times, curve[:, 0]), nan=1))
+            shown = np.unique(np.linspace(0, len(seen.time) - 1, _MOST_OBSERVED).astype(int))
+            columns = (seen.estimate,) if seen.steps else (seen.estimate, seen.lower, seen.upper)
+            row |= {
+                "method": method,
+                "observed": [_short(seen.time[shown]), *(_thousandths(x[shown]) for x in columns)],
+            }
+        rows.append(row)
+    return {"times": _short(times), "rows": rows}
+
+
+def _observed(profiles: Profiles, level: float) -> list[Observed | None]:
+    fitted, strata = profiles.fitted, profiles.all_pairs()[0]
+    data = fitted.data
+    if data is None:
+        return [None] * len(strata)
+    labels = pair_labels(profiles)
+    by, wanted = list(labels), list(map(tuple, labels.to_numpy(object)))
+    usable = np.sort(fitted._sample_of().positions)
+    if not usable.size:
+        return [None] * len(strata)
+    data = data._take(usable)
+
+    def groups(frame: pd.DataFrame) -> dict[tuple[Any, ...], np.ndarray]:
+        found = frame.groupby(by, observed=True).indices if by else {(): np.arange(len(frame))}
+        return {key if isinstance(key, tuple) else (key,): places for key, places in found.items()}
+
+    if isinstance(data, LifeTable):
+        with suppress(DataError):  # if the intervals of one group overlap, the others are done one by one
+            table = data.survival(by, level)
+            places = groups(table)
+            return [from_life_table(table.iloc[places[key]]) if key in places else None for key in wanted]
+    places, found = groups(data.frame), list[Observed | None]([None] * len(wanted))
+    for place, key in enumerate(wanted):
+        with suppress(DataError):
+            found[place] = observed(data._take(places[key]), level) if key in places else None
+    return found
+
+
+def _thousandths(values: np.ndarray) -> list[int | None]:
+    return [round(value) if value == value else None for value in np.clip(1000 * values, 0, 9999).tolist()]
+
+
+def _short(values: np.ndarray) -> list[float]:
+    return [int(value) if value.is_integer() else float(f"{value:.4g}") for value in values.tolist()]

@@ -7,13 +7,14 @@ import numpy as np
 import pandas as pd
 
 from fastcure.data.base import Rule, SurvivalData
+from fastcure.distributed.data import Partitionable
 
 if TYPE_CHECKING:
     from fastcure.data.life_table import LifeTable
     from fastcure.population.rate_table import RateTable
 
 
-class Cohort(SurvivalData):
+class Cohort(SurvivalData, Partitionable):
     """One row for each person, followed to `time`, where `event` is 1 for a death and 0 for censoring.
 
     Each argument names a column of `frame`. `entry` is the time at which the person came under
@@ -23,7 +24,7 @@ class Cohort(SurvivalData):
     covariates and strata.
 
     An impossible row raises `DataError`. With `strict=False` it is kept, and `fit_by` gives its
-    stratum the status `invalid`.
+    stratum the status `invalid`. A Dask DataFrame or a Parquet folder stays in its partitions, for `fit_by` only.
     """
 
     _optional_values = ("upper",)

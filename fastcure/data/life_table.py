@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 
 from fastcure.data.base import Rule, SurvivalData, as_frame, number
+from fastcure.distributed.data import Partitionable
 from fastcure.errors import DataError
 
 _ROUNDING = 1e-9  # weighted counts may exceed their total by this share
 
 
-class LifeTable(SurvivalData):
+class LifeTable(SurvivalData, Partitionable):
     """One row for each interval (`start`, `end`] of follow-up in each group of patients.
 
     Each argument names a column of `frame`. Of those `alive` at the start, `deaths` died and `lost`
@@ -21,7 +22,7 @@ class LifeTable(SurvivalData):
     The other columns are covariates and strata.
 
     An impossible row raises `DataError`. With `strict=False` it is kept, and `fit_by` gives its
-    stratum the status `invalid`.
+    stratum the status `invalid`. A Dask DataFrame or a Parquet folder stays in its partitions, for `fit_by` only.
     """
 
     def __init__(

@@ -13,7 +13,8 @@ if TYPE_CHECKING:
     from fastcure.models.base import Model
 
 _PATIENCE = 1.0  # seconds before a progress bar appears
-_TASKS, _TASK_ROWS = 32, 500_000
+_TASKS = 32
+_TASK_NUMBERS = 1_000_000  # in the rows that one task is sent: Dask warns of more than 10 MB
 
 
 @contextmanager
@@ -51,10 +52,12 @@ def run(model: "Model", sample: Sample, job: Job, executor: Any, progress: bool 
         if not hasattr(executor, "submit"):
             raise TypeError(f"`executor` must be a concurrent.futures executor or a Dask client, not {executor!r}.")
         executor = executor.get_executor(pure=False) if hasattr(executor, "get_executor") else executor
-        rows = min(_TASK_ROWS, len(sample.times) // _TASKS + 1)
-        futures = [executor.submit(model._estimate, sample.select(part).compact(), job) for part in sample.chunks(rows)]
-        pieces = []
+        width = len(sample.arrays) + sum(x is not None for columns in sample.columns.values() for x in columns)
+        rows = min(_TASK_NUMBERS // width, len(sample.times) // _TASKS + 1)
+        futures, pieces = [], []
         try:
+            for part in sample.chunks(rows):
+                futures.append(executor.submit(model._estimate, sample.select(part).compact(), job))
             for future in futures:
                 pieces.append(future.result())
                 if advance:

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from formulaic import Formula, ModelSpec
 from formulaic.materializers import FactorValues, PandasMaterializer
-from formulaic.parser.types import Factor
+from formulaic.parser.types import Factor, Term
 from formulaic.transforms import C
 
 from fastcure import limits
@@ -92,6 +92,25 @@ def _evaluate(design: Design, frame: pd.DataFrame) -> tuple[Design, np.ndarray]:
     }
     state = {**design.state, "transforms": spec.transform_state, "factors": factors}
     return Design(design.formula, names, design.levels, state), numbers
+
+
+def categorised(formula: str, frame: pd.DataFrame) -> list[pd.Series]:
+    """What each C() in a formula is given, in these rows."""
+    found = []
+
+    def record(data: Any, *arguments: Any, **options: Any) -> np.ndarray:
+        found.append(pd.Series(getattr(data, "__wrapped__", data)))
+        return np.zeros(len(frame))
+
+    try:
+        factors = {factor for term in Formula(right_hand_side(formula)) for factor in term.factors}
+        terms = [Term([factor]) for factor in factors if "C(" in factor.expr]
+        if terms:
+            with np.errstate(all="ignore"):
+                ModelSpec(Formula(terms), output="numpy", na_action="ignore").get_model_matrix(frame, {"C": record})
+    except Exception as error:
+        raise DataError(f"the formula {formula!r} cannot be evaluated: {first_line(error)}") from None
+    return found
 
 
 def _outline(transforms: dict[str, dict[Any, Any]]) -> set[tuple[str, Any]]:

@@ -3,12 +3,14 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import fields
 from numbers import Real
+from os import PathLike
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from fastcure.data.base import SurvivalData
 from fastcure.data.strata import NO_KEYS, stratify
+from fastcure.distributed.data import PartitionedData, as_partitioned, is_partitioned
 from fastcure.errors import DataError, choose
 from fastcure.fitting.sample import Job, Sample, make_sample
 from fastcure.formulas.design import Design
@@ -43,7 +45,7 @@ class Model:
 
     def fit_by(
         self,
-        data: SurvivalData,
+        data: SurvivalData | Any,
         by: str | Sequence[str],
         threads: int | None = None,
         executor: Any = None,
@@ -57,9 +59,17 @@ class Model:
         `threads` defaults to every processor. `executor` is any `concurrent.futures` executor or a Dask
         client, whose tasks then use one thread each unless `threads` says otherwise. A progress bar
         appears on long work in a terminal; `progress` forces it on or off.
+
+        Data made from a Dask DataFrame or a Parquet folder are never gathered, so the result has no
+        `.data`. Either can be given as it is, if its roles have their default names.
         """
         from fastcure.fitting.runner import run
 
+        if isinstance(data, PartitionedData) or is_partitioned(data):
+            job, partitioned = self._options(method, variance, threads), as_partitioned(data)
+            from fastcure.distributed.fitting import fit_partitions
+
+            return fit_partitions(self, partitioned, by, job, threads, executor, progress)
         job = self._job(data, method, variance, threads)
         strata = stratify(data, by)
         sample = make_sample(data, self._formulas(), strata)
@@ -67,8 +77,14 @@ class Model:
         return Fits(self, sample.designs, run(self, sample, work, executor, progress), data, sample, job, strata.keys)
 
     def _job(self, data: SurvivalData, method: str, variance: str, threads: int | None) -> Job:
+        if isinstance(data, PartitionedData):
+            raise TypeError("one fit needs all its rows in one process. Use `fit_by`, or gather them with `compute`.")
         if not isinstance(data, SurvivalData):
-            raise TypeError(f"fit a fastcure.LifeTable or a fastcure.Cohort, not a {type(data).__name__}.")
+            hint = " fastcure.read opens a file, and `fit_by` a Parquet folder." * isinstance(data, str | PathLike)
+            raise TypeError(f"fit a fastcure.LifeTable or a fastcure.Cohort, not a {type(data).__name__}.{hint}")
+        return self._options(method, variance, threads)
+
+    def _options(self, method: str, variance: str, threads: int | None) -> Job:
         choose("method", method, self._methods)
         choose("variance", variance, ("observed", "outer", "sandwich"))
         if threads is not None and not (isinstance(threads, int | np.integer) and threads > 0):

@@ -7,10 +7,10 @@ import numpy as np
 
 from fastcure import __version__
 from fastcure.data.strata import NO_KEYS
-from fastcure.errors import DataError
+from fastcure.errors import DataError, choose
 from fastcure.fitting.sample import Job
 from fastcure.formulas.design import Design
-from fastcure.models.base import Model, choose
+from fastcure.models.base import Model
 from fastcure.results.estimates import Estimates
 from fastcure.results.fit import Fit
 from fastcure.results.fits import Fits

@@ -1,0 +1,1 @@
+"""Fitting data that lie in partitions. Only `data` may be imported without Dask."""

@@ -94,6 +94,7 @@ def test_unused_categories_are_no_levels(formula):
         "bs(age, df=5) + sex",
         "cr(age, df=3) - 1",
         "poly(age, 3)",
+        "hashed(site, levels=50)",
         "center(age):sex + scale(year)",
         "I((age < 50) | (age > 80)) + I((age / 60) ** 9) + I(stage > 'local')",
     ],

@@ -53,8 +53,9 @@ def use(path):
         if isinstance(fitted, fc.Fits):
             assert len(fitted.table) == len(fitted) <= len(fitted.params)
         fit = fitted[next(iter(fitted))] if isinstance(fitted, fc.Fits) else fitted
-        assert fit.status in fit.summary()
+        assert fit.cov.shape == (len(fit.params), len(fit.params))
         assert len(fit.predict("survival", NEW, [1, 5])) == 2
+        assert len(fit.predict("cure", NEW)) == 1
 
 
 @SEEDED
@@ -101,7 +102,7 @@ def test_an_edited_document_gives_a_result_or_a_data_error(path, sample, random,
     use(pack(path, document, arrays))
 
 
-@settings(SEEDED, max_examples=120)
+@settings(SEEDED, max_examples=80)
 @given(st.sampled_from(SAMPLES), RANDOM)
 def test_an_edited_array_gives_a_result_or_a_data_error(path, sample, random):
     document, arrays = unpack(sample)

@@ -36,7 +36,7 @@ from fastcure.cli.values import Numbers
 def predict(
     source: Source, recipe: Recipe, wanted: Wanted, what: str, output: str | None, limits: str | None, **options: Any
 ) -> None:
-    """Predict a quantity, with its interval, for each stratum and covariate profile.
+    """Predict a quantity for each stratum and covariate profile.
 
     FILE is a fit saved by `fastcure fit --save`, or data, which are fitted first.
 

@@ -42,6 +42,7 @@ def report(source: Source, recipe: Recipe, wanted: Wanted, output: str | None, t
     fitted = recipe.fit_or_load(source)
     command = shlex.join(["fastcure", "report", *click.get_current_context().meta["arguments"]])
     facts = {f"SHA-256 of {path.name}": _digest(path) for path in source.files if path.is_file()}
+    tell("Diagnosing the fit, and drawing it.")
     write_page(fitted, output, wanted.of(fitted), title or f"Cure analysis of {name}", level, command, facts)
     tell(f"Wrote {output}.")
 

@@ -8,6 +8,7 @@ import re
 import shutil
 import subprocess
 import threading
+import warnings
 from collections.abc import Iterable, Mapping
 from functools import cache
 from importlib import import_module, metadata, resources
@@ -61,7 +62,9 @@ def _to_r(r: Any, value: Any) -> Any:
 @cache
 def _start() -> tuple[Any, Any]:
     r = _import_rpy2()
-    r.initr()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Environment variable")  # rpy2 reports each one that R sets
+        r.initr()
     base = r.baseenv
     # The functions see the attached packages, but nothing of the user's workspace is overwritten.
     functions = base["new.env"](parent=r.globalenv)

@@ -1,7 +1,7 @@
 """Print the tables of docs/crosscheck.md:  python benchmarks/crosscheck_table.py [cohorts] [tables] [strata]
 
-It needs ../shared, rpy2, flexsurvcure, rstpm2 and smcure. The exit status is 0 only if every single fit agrees
-and no stratum differs.
+It needs ../shared, rpy2, flexsurvcure, rstpm2 and smcure. The exit status is 0 only if nothing differs and
+every single fit with an interior maximum agrees.
 """
 
 import json
@@ -75,7 +75,7 @@ def single_fits(cases):
         figures = [largest(gaps[table["quantity"] == quantity]) for quantity in quantities]
         times = f"{1000 * report.seconds['fastcure']:.1f}", f"{report.seconds['R']:.2f}"
         row(name, report.peer, report.verdict, *figures, *times)
-        good &= report.agrees
+        good &= report.agrees if fit.status == "converged" else report.verdict != "differs"
     return good
 
 

@@ -80,6 +80,17 @@ def test_a_boundary_is_never_called_a_difference(bridge):
     assert report.table.set_index("quantity").loc["loglik_at_estimate", "within"]
 
 
+def test_a_cure_too_small_for_r_is_not_called_a_difference(bridge):
+    bridge("flexsurvcure")
+    alive = 1000 * np.exp(-((np.arange(7) / 4) ** 2) - np.arange(7) ** 4 / 2000)
+    table = fc.LifeTable({"start": range(6), "end": range(1, 7), "alive": alive[:-1], "deaths": -np.diff(alive)})
+    fit = fc.NonMixtureCure("lognormal").fit(table)
+    assert fit.predict("cure")["estimate"][0] == 0
+    report = crosscheck(fit)
+    assert report.verdict == "R failed"
+    assert "cannot evaluate" in report.reason
+
+
 def test_a_fit_without_an_estimate_does_not_agree(people):
     report = crosscheck(PLAIN.fit(fc.Cohort(people.assign(event=0))))
     assert (report.verdict, report.agrees) == ("not checked", False)

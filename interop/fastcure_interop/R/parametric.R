@@ -134,7 +134,14 @@ flexsurv_peer <- function(problem, rows, constant) {
   run <- function(par, ...) {
     inverses <- c(if (curing) list(link$inverse), flexsurv.dists[[family$dist]]$inv.transforms)
     for (j in seq_along(inverses)) par[j] <- inverses[[j]](par[j])
-    if (curing) par[1] <- min(max(par[1], 1e-300), 1 - 1e-15)
+    if (curing) {
+      # flexsurvcure takes the cure itself, strictly inside (0, 1). Only a plain mixture is unmoved by that.
+      inside <- min(max(par[1], 1e-300), 1 - 1e-15)
+      if (inside != par[1] && (ncol(z$theta) || problem$model != "MixtureCure")) {
+        stop("the cure fraction is too close to 0 or 1 for flexsurvcure")
+      }
+      par[1] <- inside
+    }
     common <- list(formula, data = frame, weights = quote(weight), bhazard = quote(bhazard), inits = unname(par))
     if (length(anc)) common$anc <- anc
     if (!curing) return(do.call("flexsurvreg", c(common, dist = family$dist, list(...))))

@@ -69,17 +69,11 @@ def fit_flexible(model: "FlexibleCure", sample: Sample, job: Job) -> Estimates:
     estimates = solve(problem, sample, job, _starts(model, sample, job, knots["knots"], size))
     extras = {**knots, **{f"{name}_factor": _factor(functions, sample) for name, functions in levels[0].items()}}
     estimates = replace(estimates, extras=extras)
-    fitted = np.isin(estimates.status, (CONVERGED, BOUNDARY))
-    estimates = estimates.noting(
-        fitted & ~(knots["knots"][:, -1] > knots["knots"][:, 0]) | fitted & _no_spline(estimates, len(constant), model),
-        "There are too few distinct times of death for a spline.",
-        UNIDENTIFIED,
-    )
+    distinct = (np.diff(np.sort(knots["knots"], axis=1), axis=1) > 0).sum(axis=1) + 1
+    lacking = (distinct < 2 + model.plateau) & (estimates.deaths > 0)
+    estimates.message[lacking], estimates.covariance[lacking] = "", np.nan
+    estimates = estimates.noting(lacking, "There are too few distinct times of death for a spline.", UNIDENTIFIED)
     return _note_negative_hazard(model, sample, estimates, slopes)
-
-
-def _no_spline(estimates: Estimates, first: int, model: "FlexibleCure") -> np.ndarray:
-    return np.asarray(estimates.aliased[:, first : first + model._functions("knots")].all(axis=1))
 
 
 def _knots(model: "FlexibleCure", sample: Sample, job: Job) -> dict[str, np.ndarray]:

@@ -10,7 +10,7 @@ from fastcure.fitting.cure import cure_predictor
 from fastcure.fitting.engine import Problem, solve
 from fastcure.fitting.sample import Job, Sample
 from fastcure.formulas.design import Columns
-from fastcure.results.estimates import BOUNDARY, Estimates
+from fastcure.results.estimates import BOUNDARY, CONVERGED, Estimates, concatenate
 from fastcure_kernels.families import FAMILIES
 from fastcure_kernels.likelihoods.compiled import Form
 from fastcure_kernels.solver.batch import FREE_CURE
@@ -19,6 +19,7 @@ from fastcure_kernels.solver.plan import Predictor
 if TYPE_CHECKING:
     from fastcure.models.parametric import ParametricCure
 
+_MANY_DEATHS = 2000
 _VANISHED = 3.0  # log(-log c) beyond this is a cure below 1e-8
 
 
@@ -42,18 +43,36 @@ def parametric_problem(model: "ParametricCure", sample: Sample, job: Job) -> Pro
 def fit_parametric(model: "ParametricCure", sample: Sample, job: Job) -> Estimates:
     """Estimates for each stratum."""
     problem, family = parametric_problem(model, sample, job), FAMILIES[model.latency]
-    starts = None
     if job.previous is not None:
-        starts = job.previous.theta[:, None, -len(problem.names) :]
-    elif family.contains:
-        starts = np.concatenate([_from_contained(model, name, sample, job) for name in family.contains], axis=1)
-    estimates = solve(problem, sample, job, starts)
+        estimates = solve(problem, sample, job, job.previous.theta[:, None, -len(problem.names) :])
+    elif family.builds_on_them:
+        estimates = solve(problem, sample, job, _from_contained(model, sample, job)[0])
+    else:
+        estimates = solve(problem, sample, job)
+        if family.contains:
+            estimates = _no_worse(model, problem, sample, job, estimates)
     if family.limit and problem.form.structure == "nonmixture":
         estimates = _with_limit(model, problem, sample, job, estimates)
     if family.caveat:
         applies, caveat = family.caveat
         estimates = estimates.noting(_anywhere(applies, problem, sample, estimates), caveat)
     return estimates
+
+
+def _no_worse(model: "ParametricCure", problem: Problem, sample: Sample, job: Job, estimates: Estimates) -> Estimates:
+    """Refit the strata in which a contained family found a higher peak."""
+    sharp = (estimates.status == CONVERGED) & (estimates.deaths > _MANY_DEATHS)
+    doubtful = np.flatnonzero(~sharp & (estimates.deaths > 0))
+    if not doubtful.size:
+        return estimates
+    starts, loglik = _from_contained(model, sample.select(doubtful), job)
+    beaten = loglik > estimates.loglik[doubtful] + 1e-7
+    if not beaten.any():
+        return estimates
+    refits = solve(problem, sample.select(doubtful[beaten]), job._replace(progress=None), starts[beaten])
+    places = np.arange(len(sample))
+    places[doubtful[beaten]] = len(sample) + np.arange(len(refits))
+    return concatenate([estimates, refits]).take(places)
 
 
 def _with_limit(model: "ParametricCure", problem: Problem, sample: Sample, job: Job, estimates: Estimates) -> Estimates:
@@ -84,12 +103,20 @@ def _anywhere(test: Callable[[Any], Any], problem: Problem, sample: Sample, esti
     return np.bincount(stratum, test(values), len(sample)) > 0
 
 
-def _from_contained(model: "ParametricCure", name: str, sample: Sample, job: Job) -> np.ndarray:
-    """Starts made from the fit of a family that this one contains, so that it can never fit worse."""
-    family, simpler = FAMILIES[model.latency], FAMILIES[name]
-    unused = {"location", "scale", "shape"} - {part.name for part in simpler.parts}
-    plain_job = job._replace(method="newton", variance="observed", progress=None)
-    theta = fit_parametric(replace(model, latency=name, **dict.fromkeys(unused, "1")), sample, plain_job).theta
+def _from_contained(model: "ParametricCure", sample: Sample, job: Job) -> tuple[np.ndarray, np.ndarray]:
+    """Starts made from the fits of the families that this one contains, and the best of their log-likelihoods."""
+    starts, logliks = [], []
+    for name in FAMILIES[model.latency].contains:
+        unused = {"location", "scale", "shape"} - {part.name for part in FAMILIES[name].parts}
+        simpler = replace(model, latency=name, **dict.fromkeys(unused, "1"))
+        estimates = fit_parametric(simpler, sample, Job(threads=job.threads))
+        starts.append(_translate(model.latency, name, sample, estimates.theta))
+        logliks.append(estimates.loglik)
+    return np.concatenate(starts, axis=1), np.fmax.reduce(logliks)
+
+
+def _translate(latency: str, name: str, sample: Sample, theta: np.ndarray) -> np.ndarray:
+    family, simpler = FAMILIES[latency], FAMILIES[name]
     sizes = [len(sample.columns[part.name]) for part in simpler.parts]
     cure, *blocks = np.split(theta, theta.shape[1] - np.cumsum(sizes[::-1])[::-1], axis=1)
 

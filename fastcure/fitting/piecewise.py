@@ -103,7 +103,7 @@ def _fit(model: "CoxCure", sample: Sample, job: Job) -> Estimates:
     at_risk, expected = sample.at_risk, sample.arrays.get("expected", 1.0)
     pooled = np.bincount(cell, at_risk, count * cells).reshape(count, cells)
     survivors = np.bincount(cell, (at_risk - sample.deaths) / expected, count * cells).reshape(count, cells)
-    survival = np.cumprod(np.clip((survivors + 1e-9) / (pooled + 1e-9), 1e-3, 1 - 1e-4), axis=1)
+    survival = np.cumprod(np.clip((survivors + 1e-9) / (pooled + 1e-9), 1e-3, 1 - 1e-9), axis=1)
     estimates = solve(problem, sample, job, _starts(problem, sample, survival, shown))
 
     steps = np.zeros((count, cells + 1))
@@ -128,14 +128,16 @@ def undetermined(model: "CoxCure", job: Job, estimates: Estimates, strata: np.nd
 
 
 def _starts(problem: Problem, sample: Sample, survival: np.ndarray, shown: int) -> np.ndarray:
-    count, cure = len(sample), problem.predictors[0]
-    starts = np.zeros((count, 1, shown + survival.shape[1]))
-    level = np.zeros((count, 1))
+    """The pooled curve, with a cure just below its end: without covariates, the maximum itself."""
+    cure = problem.predictors[0]
+    margins = np.array([1e-9, 0.03] if shown <= 2 and cure.constant else [0.03, 0.3])
+    starts = np.zeros((len(sample), len(margins), shown + survival.shape[1]))
+    survival, level = survival[:, None], np.zeros((1, 1, 1))
     if cure.flags & state.CURE:
-        level = 0.97 * survival[:, -1:]
+        level = (1 - margins[:, None]) * survival[:, :, -1:]
         if np.isnan(problem.fixed[0, 1]):
-            starts[:, 0, : cure.columns] = to_predictor(problem.form.link, level) * unit_coefficients(sample, "cure")
+            starts[:, :, : cure.columns] = to_predictor(problem.form.link, level) * unit_coefficients(sample, "cure")
         else:
-            level = np.minimum(level, problem.fixed[:, 1:])
-    starts[:, 0, shown:] = np.diff(-np.log((survival - level) / (1 - level)), axis=1, prepend=0)
+            level = np.minimum(level, problem.fixed[:, None, 1:])
+    starts[:, :, shown:] = np.diff(-np.log((survival - level) / (1 - level)), axis=2, prepend=0)
     return starts

@@ -145,4 +145,20 @@ def make_sample(data: SurvivalData, formulas: Mapping[str, str], strata: Strata)
             spoilt, first = np.unique(codes[rows], return_index=True)
             texts = [f"{data._where(row)}: {cause}" for row in rows[first]] if cause else data._faults(rows[first])
             invalid.update(zip(spoilt.tolist(), texts, strict=True))
-    return Sample(data._arrays, designs, columns, strata.order, strata.begin, strata.end).without(invalid)
+    sample = Sample(data._arrays, designs, columns, strata.order, strata.begin, strata.end).without(invalid)
+    return sample if len(learnt) > 1 or sample.rows.individual else _in_time_order(sample)
+
+
+def _in_time_order(sample: Sample) -> Sample:
+    """Sort each life table, so that not even rounding depends on the order of its rows."""
+    start = sample.arrays["start"]
+    if sample.order is None:
+        falls = start[1:] < start[:-1]
+        falls[sample.begin[sample.begin > 0] - 1] = False
+        if not falls.any():
+            return sample
+    rows, lengths = sample.positions, sample.end - sample.begin
+    end = np.cumsum(lengths)
+    if not ((np.diff(start[rows]) < 0) & (np.diff(sample.stratum) == 0)).any():
+        return sample
+    return replace(sample, order=rows[np.lexsort((start[rows], sample.stratum))], begin=end - lengths, end=end)

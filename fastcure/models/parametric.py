@@ -71,6 +71,7 @@ class ParametricCure(Model):
         return ParametricCurves(self, designs, theta, matrices)
 
 
+@dataclass(frozen=True, repr=False)
 class MixtureCure(ParametricCure):
     """Net survival `c + (1 - c) G(t)`: a share `c` is cured, and the rest survive as the `latency` G.
 
@@ -82,6 +83,7 @@ class MixtureCure(ParametricCure):
     _structure = "mixture"
 
 
+@dataclass(frozen=True, repr=False)
 class NonMixtureCure(ParametricCure):
     """Net survival `c ** (1 - G(t))`, which levels off at the cure fraction `c`.
 

@@ -6,10 +6,11 @@ from fastcure.prediction.curves import Curves
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 
-# Panels end where the uncured's cumulative hazard reaches these, and on a ladder down from the horizon.
+# Panels end where the uncured's cumulative hazard reaches these, and on ladders down from the first of those
+# times and from the horizon.
 _HAZARDS = np.array([1e-9, 1e-6, 1e-4, 1e-3, 0.01, 0.03, 0.1, 0.25, 0.5, 1, 1.5, 2, 3, 4, 6, 8, 12, 16, 24, 32])
 _FAR_HAZARDS = 32 * 1.4 ** np.arange(1, 10)
-_LADDER = np.append(4.0 ** -np.arange(1, 13), [1e-9, 1e-12, 1e-15])
+_LADDER = np.append(4.0 ** -np.arange(1, 13), [1e-9, 1e-11, 1e-13, 1e-15])
 
 
 def _joined(*pieces: np.ndarray) -> np.ndarray:
@@ -22,7 +23,8 @@ class Panels:
 
     def __init__(self, curves: Curves, limits: np.ndarray, *kinks: np.ndarray) -> None:
         horizon = limits.max(axis=2, keepdims=True)
-        inner = _joined(curves.quantile(-_HAZARDS[None, None]), curves.kinks, horizon * _LADDER, *kinks)
+        quantiles = curves.quantile(-_HAZARDS[None, None])
+        inner = _joined(quantiles, quantiles[:, :, :1] * _LADDER[1::2], curves.kinks, horizon * _LADDER, *kinks)
         breaks = np.fmax(_joined(limits, np.fmin(inner, horizon)), 1e-300)
         order = np.argsort(breaks, axis=2)
         self._places = np.argsort(order, axis=2)[:, :, : limits.shape[2]]

@@ -26,7 +26,7 @@ from fastcure_kernels.pipeline import Compact
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True, "no_rewrites": True, "pipeline_class": Compact}
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True, "pipeline_class": Compact}
 
 
 @functools.cache
@@ -96,7 +96,7 @@ def kernel(function: F) -> F:
 
 def inner(function: F) -> F:
     """Compile a helper that only other kernels call. It may not allocate or return an array."""
-    return numba.extending.register_jitable(_nrt=False, no_cpython_wrapper=True, **_OPTIONS)(function)
+    return numba.extending.register_jitable(_nrt=False, no_cpython_wrapper=True, no_rewrites=True, **_OPTIONS)(function)
 
 
 def callback(function: Callable[..., Any], signature: Any, name: str) -> Any:

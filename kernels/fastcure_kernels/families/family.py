@@ -40,7 +40,10 @@ class Family:
     """(m, s, log s) -> parameters that mimic a loglogistic with log median m and scale s, best guess
     first. It must be affine in its arguments."""
     contains: Mapping[str, Callable[..., Sequence[Sequence[Any]]]] = field(default_factory=dict)
-    """Families to fit first: for each, its parameters -> starts for this one, the first being its equal."""
+    """Families that this one must never fit worse than: for each, its parameters -> starts for this one,
+    the first being its equal."""
+    builds_on_them: bool = False
+    """Fit them first. Otherwise they are fitted only to check a maximum that is in doubt."""
     nests: Mapping[str, str] = field(default_factory=dict)
     """Special cases that a likelihood ratio can test, and whether each lies "inside" or on an "edge"."""
     limit: str = ""

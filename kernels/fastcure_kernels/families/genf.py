@@ -20,6 +20,7 @@ GENF = Family(
     genf,
     lambda m, s, log_s: [(m, log_s + 0.35, 0.0, 0.0)],
     nests={**dict.fromkeys(("gengamma", *GENGAMMA.nests), "edge"), "loglogistic": "inside"},
+    builds_on_them=True,
     contains={
         "gengamma": lambda mu, log_sigma, q: [(mu, log_sigma, q, _LOG_P.lower), (mu, log_sigma, q, -1.0)],
         "loglogistic": lambda mu, log_sigma: [(mu, log_sigma + 0.5 * math.log(2), 0.0, 0.0)],

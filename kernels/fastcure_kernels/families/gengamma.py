@@ -24,6 +24,10 @@ GENGAMMA = Family(
     (LOCATION, SCALE, Q),
     partial(location_scale, log_gamma_distribution),
     _starts,
+    contains={
+        "weibull": lambda mu, log_sigma: [(mu, log_sigma, 1.0)],
+        "lognormal": lambda mu, log_sigma: [(mu, log_sigma, 0.0)],
+    },
     nests=dict.fromkeys(("exponential", "weibull", "gamma", "lognormal"), "inside"),
 )
 GENGAMMA_STACY = replace(

@@ -25,6 +25,7 @@ WEIBULL_MIXTURE = Family(
     (LOCATION, SCALE, _LOCATION2, _SCALE2, _MIX),
     weibull_mixture,
     lambda m, s, log_s: [(m + 1.2 * s, log_s + 0.2, m - 1.2 * s, log_s, -0.8)],
+    builds_on_them=True,
     contains={
         "weibull": lambda mu, log_sigma: [
             (mu, log_sigma, mu, log_sigma, _MIX.lower),

@@ -18,7 +18,7 @@ def log_quantile(curves: Callable[[Jet], tuple[Jet, Jet]], log_level: Jet, guess
         early = log_g > log_level
         low, high = where(early, x, low), where(early, high, x)
         change = (target - log_cumulative) * exp(log_cumulative - log_hazard - x)
-        close = abs(change) < 1e-9
+        close = (abs(change) < 1e-9) & (abs(target - log_cumulative) < 0.1)
         trusted = close | ((x + change > low) & (x + change < high) & (abs(change) < 0.7 * last))
         later = where(trusted, x + change, 0.5 * (low + high))
         later = where(log_g < 1, later, math.nan)

@@ -45,6 +45,12 @@ def multiply(typing: Any, out: Any, x: Any, y: Any, length: Any) -> Any:
 
 
 @intrinsic
+def divide(typing: Any, out: Any, x: Any, divisor: Any, length: Any) -> Any:
+    """out = x / divisor, correctly rounded."""
+    return _elementwise(lambda a, b: a / b, out, x, types.float64)
+
+
+@intrinsic
 def add_scaled(typing: Any, out: Any, x: Any, factor: Any, y: Any, length: Any) -> Any:
     """out = x + factor y."""
     return _elementwise(lambda a, k, b: a + k * b, out, x, types.float64, y)

@@ -5,8 +5,8 @@ import functools
 import itertools
 import struct
 import threading
-from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -60,7 +60,7 @@ def address_of(array: np.ndarray) -> int:
     return array.ctypes.data
 
 
-def pack(fields: dict[str, float], out: np.ndarray) -> None:
+def pack(fields: Mapping[str, Any], out: np.ndarray) -> None:
     """Write a `State`, from a value for each of `FIELDS` in order."""
     _STRUCT.pack_into(out.data.cast("B"), 0, *fields.values())
 
@@ -68,14 +68,16 @@ def pack(fields: dict[str, float], out: np.ndarray) -> None:
 @functools.lru_cache(maxsize=256)
 def scratch_layout(size: int, predictors: int) -> tuple[dict[str, int], int]:
     """Where each scratch field starts in a workspace, in doubles, and where the working data can."""
-    vectors = "lower upper centre unit stretched coefficients slopes theta trial_theta spare_theta best_theta step held"
+    vectors = (
+        "lower upper shift centre unit stretched coefficients slopes theta trial_theta spare_theta best_theta step held"
+    )
     lengths = {
         "block": block_size(predictors),
         "sketch": SKETCH_SIZE,
         **dict.fromkeys([*vectors.split(), "free", "right", "solution"], size),
         **dict.fromkeys(["to_model", "to_solver", "factor", "covariance"], size * size),
         **dict.fromkeys(["current", "trial", "spare", "best"], 1 + size + size * size),
-        "history": 3 * size,
+        "history": 4 * size,
         "trace": state.TRACE_SIZE,
     }
     offsets, used = {}, padded(len(FIELDS))

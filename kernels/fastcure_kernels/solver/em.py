@@ -12,12 +12,14 @@ from fastcure_kernels.memory import Doubles, at, call
 from fastcure_kernels.simd.vectors import multiply
 from fastcure_kernels.solver.evaluate import evaluate, set_coefficients, set_predictors
 from fastcure_kernels.solver.newton import maximise, tolerance
-from fastcure_kernels.solver.state import BLOCK, TRACE_SIZE, State, state_at
+from fastcure_kernels.solver.state import ALIASED, BLOCK, TRACE_SIZE, State, state_at
+
+_EDGE_CYCLES = 30
 
 
 @inner
-def _em_step(s: State) -> float:
-    """Move `s.theta` by one E-step and M-step, and return the log-likelihood there."""
+def _em_step(s: State) -> bool:
+    """Move `s.theta` by one E-step and M-step. False if it is no valid point."""
     set_coefficients(s, s.theta)
     row, results = 0, at(s.block, s.predictors * BLOCK)
     while row < s.stride:
@@ -30,7 +32,13 @@ def _em_step(s: State) -> float:
     observed, s.loop = s.loop, s.complete_loop
     moved = maximise(s, 8)
     s.loop = observed
-    return s.trial[0] if moved and evaluate(s, s.theta, s.trial) else -math.inf
+    return moved
+
+
+@inner
+def _scored_step(s: State) -> float:
+    """An EM step, and the log-likelihood after it."""
+    return s.trial[0] if _em_step(s) and evaluate(s, s.theta, s.trial) else -math.inf
 
 
 @inner
@@ -39,24 +47,25 @@ def _copy(s: State, out: Doubles, source: Doubles) -> None:
         out[j] = source[j]
 
 
-def squarem(address: int) -> None:
-    """Climb from `s.theta`, recording the log-likelihood after each cycle in `s.trace`."""
-    s = state_at(address)
+@inner
+def _squarem(s: State, cycles: int) -> float:
+    """Climb from `s.theta`, recording the log-likelihood after each cycle in `s.trace`. Returns the last."""
     size = s.size
     start, once, twice = s.history, at(s.history, size), at(s.history, 2 * size)
+    s.trace_length = 0
     if not evaluate(s, s.theta, s.trial):
-        return
+        return -math.inf
     s.trace[0], s.trace_length = s.trial[0], 1
     longest, idle = 4.0, 0
-    while s.trace_length < TRACE_SIZE and idle < 4:
+    while s.trace_length < cycles and idle < 4:
         _copy(s, start, s.theta)
         _em_step(s)
         _copy(s, once, s.theta)
-        loglik = _em_step(s)
+        loglik = _scored_step(s)
         _copy(s, twice, s.theta)
         if loglik == -math.inf:
             _copy(s, s.theta, start)
-            return
+            break
 
         speed = bend = 0.0
         for j in range(size):
@@ -70,7 +79,7 @@ def squarem(address: int) -> None:
                 # EM cannot leave a cure of exactly 0, so stop short of the limits.
                 limit = s.lower[j] if jump < s.lower[j] else s.upper[j]
                 s.theta[j] = jump if s.lower[j] <= jump <= s.upper[j] else 0.1 * twice[j] + 0.9 * limit
-            extrapolated = _em_step(s)
+            extrapolated = _scored_step(s)
             if extrapolated >= loglik:
                 loglik = extrapolated
                 break
@@ -80,9 +89,30 @@ def squarem(address: int) -> None:
         idle = idle + 1 if loglik - s.trace[s.trace_length - 1] < tolerance(s, loglik) else 0
         s.trace[s.trace_length] = loglik
         s.trace_length += 1
+    return s.trace[s.trace_length - 1]
+
+
+def climb_by_em(address: int, stratum: int) -> None:
+    """Run EM from `s.theta`, the start that led the search to its best peak.
+
+    Where there are several peaks EM may climb another. It then starts again from nearer the best.
+    """
+    s = state_at(address)
+    origin, edge = at(s.history, 3 * s.size), False
+    _copy(s, origin, s.theta)
+    for j in range(s.size):
+        # EM only creeps towards an edge, so there it soon hands over to Newton's method.
+        edge |= s.fates[stratum * s.size + j] > ALIASED
+    for share in (0.0, 0.5, 0.9, 0.99):
+        for j in range(s.size):
+            s.theta[j] = origin[j] + share * (s.best_theta[j] - origin[j])
+        if _squarem(s, _EDGE_CYCLES if edge else TRACE_SIZE) > s.best[0] - 1e-5 or edge:
+            break
+    for i in range(s.trace_length if s.trace_step else 0):
+        s.traces[stratum * TRACE_SIZE + i] = s.trace[i]
 
 
 @functools.cache
-def compiled_squarem() -> Any:
-    """`squarem` as a C function, compiled apart so that Newton's users never wait for it."""
-    return callback(squarem, types.void(types.int64), "squarem")
+def compiled_em() -> Any:
+    """`climb_by_em` as a C function, compiled apart so that Newton's users never wait for it."""
+    return callback(climb_by_em, types.void(types.int64, types.int64), "climb_by_em")

@@ -6,7 +6,7 @@ from fastcure_kernels.jit import inner
 from fastcure_kernels.likelihoods.layout import DEATHS, LOG_END, LOG_START, LOG_UPPER, POPULATION, SURVIVORS
 from fastcure_kernels.memory import at, doubles_at
 from fastcure_kernels.simd.lanes import WIDTH
-from fastcure_kernels.simd.vectors import add_scaled, dot, fill, logarithm, multiply
+from fastcure_kernels.simd.vectors import add_scaled, divide, dot, fill, logarithm, multiply
 from fastcure_kernels.solver.state import (
     BASELINE,
     CENTRED,
@@ -87,6 +87,17 @@ def gather(s: State, begin: int, end: int) -> None:
 
 
 @inner
+def rescale_time(s: State) -> None:
+    """Measure a life table without covariates in follow-ups, so that not even rounding depends on its unit."""
+    s.time_unit = s.follow_up if s.summed and not s.individual else 1.0
+    if s.time_unit != 1:
+        for j in (LOG_END, LOG_START):
+            times = at(s.data, j * s.stride)
+            divide(times, times, s.time_unit, s.stride)
+        s.follow_up = 1.0
+
+
+@inner
 def take_logarithms(s: State) -> None:
     """Replace the times by their logarithms."""
     for j in range(s.width):
@@ -116,11 +127,14 @@ def standardise(s: State, typical_log_time: float) -> None:
                     norm = to_solver[j * size + j]
                     multiply(column, column, 1.0 / norm if norm else 0.0, stride)
                 continue
-            s.centre[j], s.unit[j], s.stretched[j] = 0.0, 1.0, 0
+            s.shift[j], s.centre[j], s.unit[j], s.stretched[j] = 0.0, 0.0, 1.0, 0
             s.lower[j], s.upper[j] = -math.inf, math.inf
             to_model[j * size + j] = to_solver[j * size + j] = 1.0
             if flags & CONSTANT:
-                s.centre[j] = typical_log_time if flags & LOG_TIME else 0.0
+                if flags & LOG_TIME:
+                    s.centre[j], s.shift[j] = typical_log_time, math.log(s.time_unit)
+                if flags & PER_TIME:
+                    to_model[j * size + j], to_solver[j * size + j] = 1 / s.time_unit, s.time_unit
                 s.unit[j] = _CURE_UNIT if flags & CURE and s.high[k] <= 1 else unit
                 s.stretched[j] = flags & STRETCHED
                 s.lower[j] = to_theta(s, j, s.centre[j] + unit * s.low[k])

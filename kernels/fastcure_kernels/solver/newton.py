@@ -135,8 +135,9 @@ def maximise(s: State, steps: int) -> bool:
                 radius = 0.25 * (length if length < radius else radius)
                 continue
             if damping == 0 and (length < _LAST_STEP or (gain < enough and length < 1e-3)) and gain < 1e4 * enough:
-                s.theta, s.trial_theta = s.trial_theta, s.theta
-                s.current[0] += gain
+                if not s.barrier or evaluate(s, s.trial_theta, s.trial):  # even this step could cross a barrier
+                    s.theta, s.trial_theta = s.trial_theta, s.theta
+                    s.current[0] += gain
                 break
             if not gain >= enough or (damping == 0 and s.have_best and _rejoins(s, gain)):
                 break

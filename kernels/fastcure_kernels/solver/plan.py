@@ -19,7 +19,15 @@ from fastcure_kernels.solver import state
 # strata in which noise can make further peaks.
 _FIRST = (-1.0, 1.0, 1.0)
 _RIDGE_ENDS = ((0.0, 1.0, 1.0), (1.02, 1.0, 0.6))
-_PEAKS = ((1.02, 0.6, 0.6), (1.02, 0.35, 0.6), (1.02, 0.15, 0.5), (1.0, 0.999, 0.0), (1.0, 0.6, 0.0), (1.0, 0.25, 0.0))
+_PEAKS = (
+    (1.02, 0.6, 0.6),
+    (1.02, 0.35, 0.6),
+    (1.02, 0.15, 0.5),
+    (0.0, 1.0, 0.0),
+    (1.0, 1.0, 0.0),
+    (1.0, 0.6, 0.0),
+    (1.0, 0.25, 0.0),
+)
 
 
 class Predictor(NamedTuple):
@@ -82,9 +90,9 @@ class Plan:
         self.cure_edges = LINKS[form.link].edges if form.link else (-math.inf, math.inf)
         self.fields["cure_near_low"], self.fields["cure_near_high"] = self.cure_edges
         if em:
-            from fastcure_kernels.solver.em import compiled_squarem
+            from fastcure_kernels.solver.em import compiled_em
 
-            self.fields["prelude"] = compiled_squarem().address
+            self.fields["prelude"] = compiled_em().address
             self.fields["expectation_loop"] = expectation_loop(form, rows)
             self.fields["complete_loop"] = complete_loop(form, rows, summed)
 

@@ -6,7 +6,7 @@ from fastcure_kernels.jit import inner, kernel
 from fastcure_kernels.memory import at, call, doubles_at
 from fastcure_kernels.solver.assess import assess, judge
 from fastcure_kernels.solver.evaluate import accumulate
-from fastcure_kernels.solver.gather import gather, standardise, take_logarithms
+from fastcure_kernels.solver.gather import gather, rescale_time, standardise, take_logarithms
 from fastcure_kernels.solver.newton import maximise, tolerance
 from fastcure_kernels.solver.starts import adopt, guess, sketch
 from fastcure_kernels.solver.state import (
@@ -20,7 +20,6 @@ from fastcure_kernels.solver.state import (
     NO_EVENTS,
     PATIENTS,
     SUMMARY_SIZE,
-    TRACE_SIZE,
     State,
     state_at,
 )
@@ -40,21 +39,29 @@ def load(s: State, stratum: int) -> bool:
     summary[PATIENTS], summary[DEATH_COUNT], summary[FOLLOW_UP] = s.patients, s.deaths, s.follow_up
     s.outcomes[stratum] = FAILED if s.deaths > 0 else NO_EVENTS
     s.cure_offset, s.evaluations = s.fixed[stratum * s.fixed_step], 0
+    rescale_time(s)
     return s.deaths > 0
+
+
+@inner
+def _begin(s: State, stratum: int, attempt: int) -> None:
+    """Set `s.theta` to one of the caller's starts or, after those, one of the solver's guesses."""
+    if attempt < s.start_count:
+        adopt(s, at(s.starts, (stratum * s.start_count + attempt) * s.size))
+    else:
+        recipe = at(s.guesses, (attempt - s.start_count) * (GUESS_HEAD + 4 * s.predictors))
+        guess(s, recipe, s.fixed[stratum * s.fixed_step + 1])
+    for j in range(s.size):
+        theta, lower, upper = s.theta[j], s.lower[j], s.upper[j]
+        s.theta[j] = lower if theta < lower else upper if theta > upper else theta
 
 
 @inner
 def _climb(s: State, steps: int) -> bool:
     """Maximise from `s.theta`. Limits that bind rows, not parameters, are met by a shrinking barrier."""
-    hard = False
+    weight = 0.0
     for k in range(s.predictors):
-        hard |= s.flags[k] & HARD != 0
-    for j in range(s.size):
-        s.theta[j] = s.lower[j] if s.theta[j] < s.lower[j] else s.upper[j] if s.theta[j] > s.upper[j] else s.theta[j]
-    s.barrier, s.trace_length = 0.0, 0
-    if s.prelude:
-        call(s.prelude, (s.address,))
-    weight = 1.0 if hard else 0.0
+        weight = 1.0 if s.flags[k] & HARD else weight
     while True:
         s.barrier = weight / s.rows
         valid = maximise(s, steps)
@@ -64,12 +71,22 @@ def _climb(s: State, steps: int) -> bool:
 
 
 @inner
+def _enough(s: State, attempts: int) -> bool:
+    """Whether the best maximum so far needs no more restarts."""
+    widest = 0.0
+    for j in range(s.size):
+        widest = s.covariance[j * s.size + j] if s.covariance[j * s.size + j] > widest else widest
+    needed = s.least_attempts if widest < _SHARP * s.signal and not s.cure_offset else s.usual_attempts
+    return s.signal > _CLEAR and widest < 1e4 and attempts >= needed
+
+
+@inner
 def report(s: State, stratum: int) -> None:
     """Write the estimate and its covariance, in the model's parameters."""
     size, to_model, product = s.size, s.to_model, s.factor
     estimate, covariance = at(s.estimates, stratum * size), at(s.covariances, stratum * size * size)
     for j in range(size):
-        estimate[j] = 0.0
+        estimate[j] = s.shift[j]
         for m in range(j, size):
             if to_model[j * size + m] != 0:
                 estimate[j] += to_model[j * size + m] * s.coefficients[m]
@@ -99,39 +116,36 @@ def fit_strata(address: int, first: int, last: int) -> None:
         take_logarithms(s)
         standardise(s, typical_log_time)
 
-        found, remaining = False, math.inf
-        attempts = s.start_count + s.guess_count
-        for attempt in range(attempts + 1):
-            if attempt < s.start_count:
-                adopt(s, at(s.starts, (stratum * s.start_count + attempt) * size))
-            elif attempt < attempts:
-                recipe = at(s.guesses, (attempt - s.start_count) * (GUESS_HEAD + 4 * s.predictors))
-                guess(s, recipe, s.fixed[stratum * s.fixed_step + 1])
-            elif found and remaining > tolerance(s, s.best[0]):
+        # Every start gets a few steps, and the best one a last, long climb if it is still rising. EM, if it
+        # was asked for, then goes from the winning start.
+        winner, remaining, s.have_best = -1, math.inf, False
+        attempt, attempts = 0, s.start_count + s.guess_count
+        while attempt <= attempts + 1:
+            if attempt < attempts:
+                _begin(s, stratum, attempt)
+            elif winner >= 0 and attempt == attempts and remaining > tolerance(s, s.best[0]):
                 for j in range(size):
                     s.theta[j] = s.best_theta[j]
+            elif winner >= 0 and attempt > attempts and s.prelude:
+                s.have_best = False
+                _begin(s, stratum, winner)
+                call(s.prelude, (s.address, stratum))
             else:
-                break
-            s.have_best = found and not s.prelude and remaining < 1e3 * tolerance(s, s.best[0]) and attempt < attempts
+                attempt += 1
+                continue
+            s.have_best &= attempt < attempts
             if _climb(s, _FIRST_STEPS if attempt < attempts else _MORE_STEPS):
                 # Of equally good points on a ridge, the first stays.
-                margin = 1e3 * tolerance(s, s.current[0]) if attempt < attempts else 0.0
-                if not found or s.current[0] > s.best[0] + margin:
+                margin = (1e3 if attempt < attempts else -1.0) * tolerance(s, s.current[0])
+                if winner < 0 or s.current[0] > s.best[0] + margin:
                     s.best, s.current, s.best_theta, s.theta = s.current, s.best, s.theta, s.best_theta
-                    found, remaining = True, assess(s, fates)
-                    if s.trace_step and attempt < attempts:
-                        for i in range(TRACE_SIZE):
-                            s.traces[stratum * TRACE_SIZE + i] = s.trace[i] if i < s.trace_length else math.nan
-            if found and s.signal > _CLEAR and remaining < 1e3 * tolerance(s, s.best[0]):
-                widest = 0.0
-                for j in range(size):
-                    widest = s.covariance[j * size + j] if s.covariance[j * size + j] > widest else widest
-                if attempt + 1 >= (
-                    s.least_attempts if widest < _SHARP * s.signal else s.usual_attempts if widest < 1e4 else attempts
-                ):
-                    break
+                    winner, remaining = attempt if attempt < attempts else winner, assess(s, fates)
+                    s.have_best = remaining < 1e3 * tolerance(s, s.best[0])
+            attempt += 1
+            if attempt < attempts and s.have_best and _enough(s, attempt):
+                attempt = attempts
         summary[EVALUATIONS] = s.evaluations
-        if found:
+        if winner >= 0:
             s.outcomes[stratum] = judge(s, fates, summary, remaining)
             summary[LOGLIK] = s.best[0]
             report(s, stratum)

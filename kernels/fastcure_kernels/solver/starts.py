@@ -85,13 +85,14 @@ def guess(s: State, recipe: Doubles, fixed_cure: float) -> None:
     odds, weights = at(s.sketch, 2 * BINS), at(s.sketch, 3 * BINS)
     last = log_times[bins - 1]
     steepest, drop = 0, 0.0
-    if recipe[WINDOW] < 1:
+    if recipe[WINDOW] < 1 or recipe[SPREAD] == 0:
         # Net survival may fall, level off and fall again, and a plateau at the first level may fit best.
-        last += math.log(recipe[WINDOW]) if recipe[WINDOW] else 0.0
+        last += math.log(recipe[WINDOW])
         while bins > 2 and log_times[bins - 1] > last:
             bins -= 1
         for b in range(bins):
             fall = (survival[b - 1] if b else 1.0) - survival[b]
+            fall = fall / (fall + survival[b]) if recipe[CURE_SHARE] == 0 else fall
             steepest, drop = (b, fall) if fall > drop else (steepest, drop)
     lowest, halfway = 0.9995, 1.0
     for b in range(bins):
@@ -101,7 +102,8 @@ def guess(s: State, recipe: Doubles, fixed_cure: float) -> None:
     cure = _clip(1 - (1 - lowest) * recipe[CURE_SHARE], 0.5 * lowest, 1) if recipe[CURE_SHARE] else 0.0
     if recipe[CURE_SHARE] < 0:
         cure = _clip(lowest - 0.5 * (halfway - lowest) - 0.01 * (1 - lowest), 0.2 * lowest, lowest)
-    cure = fixed_cure if fixed_cure >= 0 else cure
+    # A fixed cure that the data contradict leaves two peaks: follow the early deaths, or stretch the latency.
+    cure = fixed_cure if fixed_cure >= 0 and recipe[CURE_SHARE] < 0 else cure
     safe_cure = _clip(cure, 1e-4, 1 - 1e-6)
     log_cure = math.log(safe_cure)
 
@@ -132,7 +134,7 @@ def guess(s: State, recipe: Doubles, fixed_cure: float) -> None:
             if s.flags[k] & CONSTANT and not s.nonmixture and mix[1] == 1:
                 safe_cure = cure
             value = mix[1] * safe_cure + mix[2] * (log_cure - math.log(1 - safe_cure)) + mix[3] * math.log(-log_cure)
-            value -= s.cure_offset
+            value = 0.0 if fixed_cure >= 0 else value
         else:
             value = mix[0] + mix[1] * median + mix[2] * spread + mix[3] * log_spread
         for c in range(s.first[k], s.first[k + 1]):
@@ -156,4 +158,4 @@ def adopt(s: State, start: Doubles) -> None:
         for i in range(j, size):
             if s.to_solver[j * size + i] != 0:
                 value += s.to_solver[j * size + i] * start[i]
-        s.theta[j] = to_theta(s, j, value)
+        s.theta[j] = to_theta(s, j, value - s.shift[j])

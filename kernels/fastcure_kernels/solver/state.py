@@ -106,6 +106,7 @@ class State:
     deaths: float
     signal: float  # the excess deaths, in standard deviations of the number of deaths
     follow_up: float
+    time_unit: float
     cure_offset: float
     barrier: float
     evaluations: int
@@ -119,6 +120,7 @@ class State:
     sketch: Doubles
     lower: Doubles
     upper: Doubles
+    shift: Doubles  # from a parameter in `time_unit` to one in the data's
     centre: Doubles
     unit: Doubles
     stretched: Ints

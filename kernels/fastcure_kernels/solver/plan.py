@@ -117,7 +117,8 @@ def _guesses(form: Form) -> tuple[list[list[float]], int]:
     slopes = [np.array(family.starts(*unit)) - origin for unit in np.eye(3)]
     variants = np.stack([origin, *slopes], axis=-1).reshape(len(origin), -1).tolist()
     cure = list(LINKS[form.link].guess) if form.structure else []
-    usual = [(_FIRST, variant) for variant in variants] + [(recipe, variants[0]) for recipe in _RIDGE_ENDS]
+    usual = [(_FIRST, variant) for variant in variants]
+    usual[family.searches : family.searches] = [(recipe, variants[0]) for recipe in _RIDGE_ENDS]
     peaks = [(recipe, variants[0]) for recipe in _PEAKS]
     peaks += [(recipe, variant) for variant in variants[1:] for recipe in (_RIDGE_ENDS[1], *_PEAKS[:2])]
     return [[*recipe, *cure, *variant] for recipe, variant in usual + peaks], len(usual)

@@ -26,6 +26,7 @@ from fastcure_kernels.solver.state import (
 
 _SHARP = 0.01  # a maximum is sharp if its standardised variances are below this times the signal
 _CLEAR = 10.0  # standard deviations of excess deaths, above which noise seldom makes further peaks
+_TRADE_OFF = 10.0  # a variance inflation factor
 _FIRST_STEPS, _MORE_STEPS = 30, 1500
 
 
@@ -73,10 +74,17 @@ def _climb(s: State, steps: int) -> bool:
 @inner
 def _enough(s: State, attempts: int) -> bool:
     """Whether the best maximum so far needs no more restarts."""
-    widest = 0.0
+    widest = inflation = 0.0
     for j in range(s.size):
-        widest = s.covariance[j * s.size + j] if s.covariance[j * s.size + j] > widest else widest
-    needed = s.least_attempts if widest < _SHARP * s.signal and not s.cure_offset else s.usual_attempts
+        variance = s.covariance[j * s.size + j]
+        widest = variance if variance > widest else widest
+        variance *= -s.best[1 + s.size + j * s.size + j]
+        inflation = variance if variance > inflation else inflation
+    needed = s.least_attempts if widest < _SHARP * s.signal else s.usual_attempts
+    # A fixed cure, or covariates whose effects on cure and latency trade off, can make a second peak
+    # however many the patients are. Then try both ends of the ridge.
+    if s.guess_count and (s.cure_offset or (not s.summed and inflation > _TRADE_OFF)):
+        needed = needed if needed > s.start_count + 3 else s.start_count + 3
     return s.signal > _CLEAR and widest < 1e4 and attempts >= needed
 
 

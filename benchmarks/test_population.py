@@ -29,24 +29,24 @@ def cohort():
     return fc.Cohort(pd.DataFrame(frame))
 
 
-def timed(benchmark, function, *arguments):
+def once(benchmark, function, *arguments):
     return benchmark.pedantic(function, arguments, rounds=3, warmup_rounds=1)
 
 
 def test_with_background(benchmark, cohort, rates):
-    assert (timed(benchmark, cohort.with_background, rates).frame["background"] > 0).all()
+    assert (once(benchmark, cohort.with_background, rates).frame["background"] > 0).all()
 
 
 @pytest.mark.parametrize("per_year", [1, 12], ids=["yearly", "monthly"])
 def test_life_table(benchmark, cohort, rates, per_year):
-    table = timed(benchmark, cohort.life_table, np.arange(25 * per_year + 1) / per_year, "area", rates)
+    table = once(benchmark, cohort.life_table, np.arange(25 * per_year + 1) / per_year, "area", rates)
     assert table.frame["deaths"].sum() == cohort.frame["event"].sum()
 
 
 def test_survival(benchmark, cohort, rates):
     table = cohort.life_table(np.arange(301) / 12, "area", rates)
-    assert len(timed(benchmark, table.survival, "area")) == len(table)
+    assert len(once(benchmark, table.survival, "area")) == len(table)
 
 
 def test_kaplan_meier(benchmark, cohort):
-    assert timed(benchmark, cohort.kaplan_meier, "area")["events"].sum() == cohort.frame["event"].sum()
+    assert once(benchmark, cohort.kaplan_meier, "area")["events"].sum() == cohort.frame["event"].sum()

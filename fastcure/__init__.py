@@ -30,12 +30,14 @@ _PUBLIC = {
     "write_report": "report.page",
 }
 
-__all__ = sorted([*_PUBLIC, "plots"])
+_MODULES = ("arrays", "plots")
+
+__all__ = sorted([*_PUBLIC, *_MODULES])
 
 
 def __getattr__(name: str) -> Any:
-    if name == "plots":
-        return import_module("fastcure.plots")
+    if name in _MODULES:
+        return import_module(f"fastcure.{name}")
     if name not in _PUBLIC:
         raise AttributeError(f"module 'fastcure' has no attribute {name!r}")
     value = globals()[name] = getattr(import_module(f"fastcure.{_PUBLIC[name]}"), name)

@@ -2,12 +2,15 @@
 
 import copy
 from collections.abc import Callable, Iterator, Mapping
+from functools import cached_property
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
 from fastcure.errors import DataError
+
+_COPY_ON_WRITE = int(pd.__version__.split(".")[0]) >= 3  # a shallow copy is then safe from later edits
 
 
 class Rule(NamedTuple):
@@ -53,7 +56,6 @@ def number(value: float) -> str:
 class SurvivalData:
     """A frame whose role columns have their default names and have been checked."""
 
-    frame: pd.DataFrame
     notes: tuple[str, ...] = ()
     """What a reader did to the file: the roles that it chose, and the rows that it left out."""
 
@@ -65,29 +67,30 @@ class SurvivalData:
 
     def _adopt(self, data: Any, names: dict[str, str | None], strict: bool) -> None:
         frame = as_frame(data)
-        if frame.columns.has_duplicates:
-            repeated = frame.columns[frame.columns.duplicated()][0]
-            raise DataError(f"two columns are named {repeated!r}. Rename one.")
+        columns = frame.columns.tolist()
+        if len(set(columns)) < len(columns):
+            raise DataError(f"two columns are named {frame.columns[frame.columns.duplicated()][0]!r}. Rename one.")
         self._names = {role: name for role, name in names.items() if name is not None}
+        used = list(self._names.values())
         for role, name in self._names.items():
-            require_columns(frame, [name], f"`{role}`")
-            if list(self._names.values()).count(name) > 1:
+            if name not in columns:
+                require_columns(frame, [name], f"`{role}`")
+            if used.count(name) > 1:
                 raise DataError(f"column {name!r} is given two roles. Give `{role}` a column of its own.")
         if len(frame) == 0:
             raise DataError("the data have no rows.")
 
         renames = {name: role for role, name in self._names.items() if name != role}
         for role in self._names:
-            if role in frame.columns and role not in self._names.values():
+            if role in columns and role not in used:
                 spare = f"{role}_original"
-                while spare in frame.columns:
+                while spare in columns:
                     spare += "_"
                 renames[role] = spare
-        # Before pandas 3, only a deep copy is safe from the caller's later edits.
-        self.frame = frame.copy(deep=pd.__version__.startswith("2"))
-        if renames:
-            self.frame.columns = [renames.get(name, name) for name in frame.columns]
-        self._arrays = {role: self._numbers(role) for role in self._names}
+        self.__dict__.pop("frame", None)
+        self._given = frame.copy(deep=not _COPY_ON_WRITE)
+        self._renamed = [renames.get(name, name) for name in columns] if renames else None
+        self._arrays = {role: self._numbers(role, columns.index(name)) for role, name in self._names.items()}
 
         with np.errstate(invalid="ignore"):
             for rule in self._all_rules():
@@ -96,7 +99,18 @@ class SurvivalData:
                         raise DataError(self._report(rule, np.flatnonzero(rule.broken)))
                     self._invalid = rule.broken if self._invalid is None else self._invalid | rule.broken
 
-    def _numbers(self, role: str) -> np.ndarray:
+    @cached_property
+    def frame(self) -> pd.DataFrame:
+        """The data, with the roles under their default names."""
+        if self._renamed:  # left until now, because it takes longer than a small fit
+            self._given.columns = self._renamed
+        return self._given
+
+    def _numbers(self, role: str, place: int) -> np.ndarray:
+        # pandas takes longer to wrap a column in a Series than we take to check it.
+        values = getattr(self._given, "_get_column_array", lambda place: None)(place)
+        if isinstance(values, np.ndarray) and values.dtype.kind in "fiub":
+            return np.ascontiguousarray(values, dtype=np.float64)
         column = self.frame[role]
         if column.dtype.kind in "Mmc":
             raise DataError(
@@ -156,7 +170,7 @@ class SurvivalData:
     def _take(self, rows: np.ndarray | slice) -> Self:
         """The same data, cut down to some rows, without checking them again."""
         part = copy.copy(self)
-        part.frame = self.frame.iloc[rows]
+        part.frame = part._given = self.frame.iloc[rows]
         part._arrays = {role: values[rows] for role, values in self._arrays.items()}
         if self._invalid is not None:
             part._invalid = self._invalid[rows] if self._invalid[rows].any() else None
@@ -180,7 +194,7 @@ class SurvivalData:
         return "expected" in self._names or "background" in self._names
 
     def __len__(self) -> int:
-        return len(self.frame)
+        return len(self._given)
 
     def __repr__(self) -> str:
         others = ", ".join(str(name) for name in self.frame.columns if name not in self._names) or "none"

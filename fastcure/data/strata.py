@@ -51,9 +51,10 @@ def key_names(by: str | Sequence[str] | None) -> list[str]:
 
 def stratify(data: SurvivalData, by: str | Sequence[str] | None) -> Strata:
     """Group the rows by the columns in `by`. With none, all the rows are one stratum."""
-    names, frame, size = key_names(by), data.frame, len(data)
+    names, size = key_names(by), len(data)
     if not names:
         return Strata(NO_KEYS, None, np.zeros(1, np.int64), np.full(1, size, np.int64))
+    frame = data.frame
     require_columns(frame, names, "`by`")
 
     # Only the first row of each run of equal keys is hashed and sorted.

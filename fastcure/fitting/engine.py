@@ -74,9 +74,10 @@ def collect(
     """Statuses, messages and counts, from the solver's codes."""
     outcomes, summaries, theta, covariance, fates, traces = results
     status, held = _STATUS[outcomes], fates == state.ALIASED
-    estimated = plan.size - held.sum(axis=1)
+    estimated, message = np.full(len(status), plan.size), np.full(len(status), "", dtype=object)
     aliased, constraints = held, covariance[:, :0]
-    if held.any():
+    if np.count_nonzero(held):
+        estimated -= held.sum(axis=1)
         named = np.arange(plan.size) < len(problem.names)
         named[[j for j, (_, term) in enumerate(problem.names) if not term]] = False
         aliased = held & named
@@ -85,8 +86,8 @@ def collect(
             covariance[aliased] = 0
     if robust:
         covariance = robust(theta, covariance)
-    message = describe(problem, plan, results, aliased)
-    if outcomes.any():
+    if constraints.size or np.count_nonzero(outcomes):
+        describe(problem, plan, results, aliased, message)
         if problem.predictors[0].flags & state.CURE and problem.form.structure:
             _settle_full_cure(problem, outcomes == state.NO_EXCESS, theta, covariance)
         covariance[status >= result.UNIDENTIFIED] = np.nan

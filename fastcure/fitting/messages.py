@@ -20,13 +20,10 @@ _OUTCOMES = {
 }
 
 
-def describe(problem: "Problem", plan: Plan, results: Results, aliased: np.ndarray) -> np.ndarray:
-    """A message for each stratum. Each distinct one is worded once."""
+def describe(problem: "Problem", plan: Plan, results: Results, aliased: np.ndarray, messages: np.ndarray) -> None:
+    """Fill in the messages of the strata that need one. Each distinct one is worded once."""
     outcomes, summaries = results.outcomes, results.summaries
-    messages = np.full(len(outcomes), "", dtype=object)
     notable = np.flatnonzero(outcomes | aliased.any(axis=1))
-    if not notable.size:
-        return messages
     link, margin = problem.form.link, 1e-6
     low, high = (margin, 1 - margin) if link == "identity" else plan.cure_edges
     below, above = summaries[notable, state.LOWEST_CURE] < low, summaries[notable, state.HIGHEST_CURE] > high
@@ -36,7 +33,6 @@ def describe(problem: "Problem", plan: Plan, results: Results, aliased: np.ndarr
     keys = facts.view(f"V{facts.shape[1]}").ravel() if named > 5 else facts @ 8 ** np.arange(facts.shape[1])
     _, first, inverse = np.unique(keys, return_index=True, return_inverse=True)
     messages[notable] = np.array([_word(problem, *facts[row].tolist()) for row in first], dtype=object)[inverse]
-    return messages
 
 
 def _word(problem: "Problem", outcome: int, no_cure: int, full_cure: int, *fates: int) -> str:

@@ -15,7 +15,7 @@ from fastcure.errors import DataError, choose
 from fastcure.fitting.sample import Job, Sample, make_sample
 from fastcure.formulas.design import Design
 from fastcure.formulas.syntax import check_formula
-from fastcure.results.estimates import Estimates
+from fastcure.results.estimates import INVALID, Estimates
 from fastcure.results.fit import Fit
 from fastcure.results.fits import Fits
 from fastcure_kernels.threads import available_threads
@@ -39,7 +39,7 @@ class Model:
         job = self._job(data, method, variance, threads)
         sample = make_sample(data, self._formulas(), stratify(data, None))
         estimates = None if sample.invalid else self._estimate(sample, job._replace(traced=True))
-        if estimates is None or estimates.statuses[0] == "invalid":
+        if estimates is None or estimates.status[0] == INVALID:
             raise DataError(sample.invalid[0] if estimates is None else estimates.message[0])
         return Fit(self, sample.designs, estimates, data, sample, job, NO_KEYS)
 

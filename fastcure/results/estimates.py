@@ -56,12 +56,14 @@ class Estimates:
     ) -> tuple[np.ndarray, np.ndarray]:
         """Copies of some of `theta` and its covariance, with NaN wherever there is no estimate."""
         theta, covariance = self.theta[:, shown].copy(), self.covariance[:, shown][:, :, shown].copy()
-        held = np.diagonal(covariance, axis1=1, axis2=2) == 0
+        held = covariance.diagonal(0, 1, 2) == 0
         if transform is not None:
             theta = (transform @ theta[:, :, None])[:, :, 0]
             covariance = transform @ covariance @ transform.transpose(0, 2, 1)
-        theta[self.aliased[:, shown]] = np.nan
-        covariance[held[:, :, None] | held[:, None, :]] = np.nan
+        if self.constraints.size:
+            theta[self.aliased[:, shown]] = np.nan
+        if held.any():
+            covariance[held[:, :, None] | held[:, None, :]] = np.nan
         return theta, covariance
 
     def noting(self, strata: np.ndarray, notes: str | Sequence[str], status: int | None = None) -> "Estimates":

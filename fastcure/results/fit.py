@@ -7,9 +7,12 @@ import numpy as np
 import pandas as pd
 
 from fastcure.results.base import Fitted
+from fastcure.results.estimates import STATUSES
 
 if TYPE_CHECKING:
     from fastcure.results.summary import Summary
+
+_LEVELS = ["part", "term"]
 
 
 class Fit(Fitted):
@@ -18,7 +21,7 @@ class Fit(Fitted):
     @property
     def status(self) -> str:
         """One of converged, boundary, unidentified, no_events, invalid and failed."""
-        return self._estimates.statuses[0]
+        return STATUSES[self._estimates.status[0]]
 
     @property
     def message(self) -> str:
@@ -41,18 +44,21 @@ class Fit(Fitted):
     @cached_property
     def _reported(self) -> tuple[pd.MultiIndex, np.ndarray, np.ndarray]:
         theta, covariance = self.model._report(self._designs, self._estimates)
-        return _index(tuple(self.model._names(self._designs))).copy(), theta[0], covariance[0]
+        index = _index(tuple(self.model._names(self._designs)))
+        if index.names != _LEVELS:  # fits share it, because a copy is slow, and someone has renamed it
+            index = index.set_names(_LEVELS)
+        return index, theta[0], covariance[0]
 
     @cached_property
     def params(self) -> pd.Series:
         """The coefficients, indexed by part and term. One that is aliased is NaN."""
-        return pd.Series(self._reported[1], self._reported[0], name="estimate")
+        return pd.Series(self._reported[1], self._reported[0], name="estimate", copy=False)
 
     @cached_property
     def cov(self) -> pd.DataFrame:
         """Their covariance. It is NaN for a coefficient that is aliased or at a limit."""
         index, _, covariance = self._reported
-        return pd.DataFrame(covariance, index, index)
+        return pd.DataFrame(covariance, index, index, copy=False)
 
     @property
     def variance(self) -> str:
@@ -104,4 +110,4 @@ def _index(names: tuple[tuple[str, str], ...]) -> pd.MultiIndex:
     # With the levels in order of appearance the index counts as sorted, so look-ups by part never warn.
     levels = [list(dict.fromkeys(name[j] for name in names)) for j in (0, 1)]
     codes = [[level.index(name[j]) for name in names] for j, level in enumerate(levels)]
-    return pd.MultiIndex(levels, codes, names=["part", "term"])
+    return pd.MultiIndex(levels, codes, names=_LEVELS)

@@ -119,10 +119,12 @@ def _too_few(s: State, needed: int) -> bool:
 
 
 @inner
-def _survey(s: State, summary: Doubles) -> bool:
+def _survey(s: State, fates: Ints, summary: Doubles) -> bool:
     """Note the first predictor's range in `summary`, and say whether any row is at a hard limit."""
     lowest, highest, at_limit = math.inf, -math.inf, False
-    row, rows = 0, 1 if s.summed else s.rows
+    row, rows = 0, s.rows if s.barrier else 1  # at an interior maximum the range does not matter
+    for j in range(s.size):
+        rows = s.rows if fates[j] > ALIASED and not s.summed else rows
     while row < rows:
         length = BLOCK if rows - row > BLOCK else rows - row
         set_predictors(s, row, (length + WIDTH - 1) // WIDTH * WIDTH, s.block)
@@ -141,7 +143,7 @@ def _survey(s: State, summary: Doubles) -> bool:
 def judge(s: State, fates: Ints, summary: Doubles, remaining: float) -> int:
     """The outcome at `s.best_theta`."""
     set_coefficients(s, s.best_theta)
-    edge = _survey(s, summary)
+    edge = _survey(s, fates, summary)
     extreme = summary[LOWEST_CURE] < s.cure_near_low or summary[HIGHEST_CURE] > s.cure_near_high
     flat, slack = _FLAT_TOLERANCES * tolerance(s, s.best[0]), _SLACK_TOLERANCES * tolerance(s, s.best[0])
     needed, flat_cure = 0, False

@@ -28,6 +28,9 @@ SEGMENT = 1 << 17
 
 FREE_CURE = np.array([[0.0, np.nan]])
 _CONSTANTS = np.array([0.0, 1.0])
+_ZERO = _CONSTANTS.ctypes.data
+_BLANK = dict.fromkeys(FIELDS, 0)
+_BYTE = ctypes.c_char.from_buffer
 _FanOut = ctypes.CFUNCTYPE(None, ctypes.c_int64, ctypes.c_int64, ctypes.c_void_p)
 
 
@@ -43,21 +46,23 @@ class Results(NamedTuple):
 
     @classmethod
     def empty(cls, strata: int, size: int, traced: bool = False) -> "Results":
-        return cls(
-            np.zeros(strata, np.int64),
-            np.full((strata, state.SUMMARY_SIZE), np.nan),
-            np.full((strata, size), np.nan),
-            np.full((strata, size, size), np.nan),
-            np.zeros((strata, size), np.int64),
-            np.full((strata, state.TRACE_SIZE * traced), np.nan),
-        )
+        def unknown(*shape: int) -> np.ndarray:
+            array = np.empty((strata, *shape))
+            array.fill(np.nan)
+            return array
+
+        outcomes, fates = np.zeros(strata, np.int64), np.zeros((strata, size), np.int64)
+        traces = unknown(state.TRACE_SIZE * traced)
+        return cls(outcomes, unknown(state.SUMMARY_SIZE), unknown(size), unknown(size, size), fates, traces)
 
 
 def address_of(array: np.ndarray) -> int:
     """Where a contiguous array of 8-byte numbers starts."""
-    if not (array.flags.c_contiguous and array.itemsize == 8):
+    flags = array.flags
+    if not (flags.c_contiguous and array.itemsize == 8):
         raise TypeError("the solver needs contiguous arrays of float64 or int64.")
-    return array.ctypes.data
+    # The first way is several times quicker, which shows in a small fit.
+    return ctypes.addressof(_BYTE(array)) if flags.writeable and array.size else array.ctypes.data
 
 
 def pack(fields: Mapping[str, Any], out: np.ndarray) -> None:
@@ -87,6 +92,11 @@ def scratch_layout(size: int, predictors: int) -> tuple[dict[str, int], int]:
     return offsets, padded(used)
 
 
+def _touch(memory: np.ndarray) -> int:
+    memory[::512] = 0
+    return 0
+
+
 class Batch:
     """Strata to fit: rows `order[begin[i]:end[i]]` of the sources and of the design's columns.
 
@@ -110,15 +120,14 @@ class Batch:
         order, begin, end = spans
         self.plan, self.lengths = plan, end - begin
         self.results = Results.empty(len(begin), plan.size, traced)
-        constants = _CONSTANTS.ctypes.data
-        table = [constants + 8 * x if isinstance(x, int) else address_of(x) for x in sources]
+        table = [_ZERO + 8 * x if isinstance(x, int) else address_of(x) for x in sources]
         table += [not isinstance(x, int) for x in sources] + [0 if x is None else address_of(x) for x in design]
         addresses = np.array(table, np.int64)
         arrays = {"begin": begin, "end": end, "order": order, "starts": starts, "fixed": fixed, "sources": addresses}
         self._alive = (sources, design, arrays)  # the solver holds only their addresses
         start_count = 0 if starts is None else starts.shape[1]
         self._fields = {
-            **dict.fromkeys(FIELDS, 0),
+            **_BLANK,
             **plan.fields,
             **{name: address_of(x) for name, x in (arrays | self.results._asdict()).items() if x is not None},
             "design_step": 1,
@@ -163,14 +172,16 @@ class Batch:
 
     def _fit(self, first: int, last: int, threads: int) -> int:
         plan = self.plan
-        stride = padded(int(self.lengths[first:last].max()))
+        stride = padded(int(self.lengths[first] if last == first + 1 else self.lengths[first:last].max()))
         offsets, used = scratch_layout(plan.size, len(plan.predictors))
         memory = np.empty(used + stride * (self._working_columns + plan.slots) + 8)
-        workspace = memory[-(memory.ctypes.data // 8) % 8 :]  # aligned to a cache line
-        base = workspace.ctypes.data
+        workspace = memory[-(address_of(memory) // 8) % 8 :]  # aligned to a cache line
+        base = address_of(workspace)
         fields = self._fields | {name: base + 8 * offset for name, offset in offsets.items()}
         fields.update(address=base, data=base + 8 * used, design=base + 8 * (used + stride * self._working_columns))
         if stride > SEGMENT:
+            # The first touch of each page is a large part of loading the rows, and threads can share it.
+            run_all([functools.partial(_touch, part) for part in np.array_split(workspace, threads)], threads)
             fan_out = _FanOut(functools.partial(self._evaluate_in_segments, threads))
             fields["fan_out"] = ctypes.cast(fan_out, ctypes.c_void_p).value or 0
         pack(fields, workspace)

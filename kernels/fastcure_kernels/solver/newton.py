@@ -8,6 +8,7 @@ from fastcure_kernels.solver.cholesky import backward, factorise, forward
 from fastcure_kernels.solver.evaluate import evaluate
 from fastcure_kernels.solver.state import State
 
+_STALLED = 3e-3
 _LAST_STEP = 1e-6  # a Newton step this short leaves an error of its square
 
 
@@ -103,14 +104,17 @@ def _prepare(s: State) -> tuple[float, float]:
 
 
 @inner
-def _rejoins(s: State, gain: float) -> bool:
-    """Whether a restart is only heading back to the best maximum so far, by where it aims and how high."""
+def _pointless(s: State, gain: float, damping: float) -> bool:
+    """Whether a restart has stalled below the best maximum so far, or is only heading back to it."""
     size, best, distance = s.size, s.best, 0.0
+    behind = best[0] - s.current[0]
+    if behind > 0 and gain < _STALLED and (gain < 0.01 * _STALLED or behind > 50 * gain):
+        return True
     for j in range(size):
         for i in range(size):
             offsets = (s.trial_theta[j] - s.best_theta[j]) * (s.trial_theta[i] - s.best_theta[i])
             distance += (1e-2 * (i == j) - best[1 + size + j * size + i]) * offsets
-    return 0 <= distance < 0.05 and s.current[0] < best[0] and s.current[0] + gain < best[0] + 0.2 * gain
+    return damping == 0 and 0 <= distance < 0.05 and behind > 0.8 * gain
 
 
 @inner
@@ -139,7 +143,7 @@ def maximise(s: State, steps: int) -> bool:
                     s.theta, s.trial_theta = s.trial_theta, s.theta
                     s.current[0] += gain
                 break
-            if not gain >= enough or (damping == 0 and s.have_best and _rejoins(s, gain)):
+            if not gain >= enough or (s.have_best and _pointless(s, gain, damping)):
                 break
         hopeful = not correcting or s.current[0] + 1.5 * expected > base
         valid = hopeful and evaluate(s, s.trial_theta, s.trial)

@@ -7,9 +7,21 @@ from fastcure_kernels.likelihoods.layout import DEATHS, LOG_END, LOG_START, LOG_
 from fastcure_kernels.memory import Doubles, at
 from fastcure_kernels.simd.vectors import dot, fill, logarithm
 from fastcure_kernels.solver.gather import to_theta
-from fastcure_kernels.solver.state import BINS, CONSTANT, CURE, CURE_SHARE, GUESS_HEAD, PER_TIME, SPREAD, WINDOW, State
+from fastcure_kernels.solver.state import (
+    BINS,
+    BLOCK,
+    CONSTANT,
+    CURE,
+    CURE_SHARE,
+    GUESS_HEAD,
+    PER_TIME,
+    SPREAD,
+    WINDOW,
+    State,
+)
 
-SKETCH_SIZE = 6 * BINS
+SKETCH_SIZE = 5 * BINS
+_MOST_PEOPLE = 100_003  # that the sketch looks at
 
 
 @inner
@@ -25,7 +37,8 @@ def sketch(s: State) -> float:
     times, survival = s.sketch, at(s.sketch, BINS)
     size, deaths, other = at(times, 2 * BINS), at(times, 3 * BINS), at(times, 4 * BINS)
     fill(times, 0.0, 5 * BINS)
-    for i in range(s.rows):
+    every = 1 + s.rows // _MOST_PEOPLE if s.individual else 1
+    for i in range(0, s.rows, every):
         end, died, population = (data[LOG_END * stride + i], data[DEATHS * stride + i], data[POPULATION * stride + i])
         start = data[LOG_START * stride + i] if s.width > LOG_START else 0.0
         count = data[SURVIVORS * stride + i] + died
@@ -63,7 +76,7 @@ def sketch(s: State) -> float:
             bins += 1
         at_risk -= size[b]
         background -= other[b]
-    s.bins, s.signal = bins, excess / math.sqrt(s.deaths)
+    s.bins, s.signal = bins, every * excess / math.sqrt(s.deaths)
     for b in range(bins, BINS):
         times[b] = 1.0
     logarithm(times, times, BINS)
@@ -144,8 +157,8 @@ def guess(s: State, recipe: Doubles, fixed_cure: float) -> None:
             else:
                 # The projection of a constant on this orthogonal column.
                 column, total = at(s.design, s.slot[c] * s.stride), 0.0
-                for i in range(s.rows):
-                    total += column[i]
+                for i in range(0, s.stride, BLOCK):
+                    total += dot(at(column, i), s.ones, BLOCK if s.stride - i > BLOCK else s.stride - i)
                 s.theta[j] = value * total / s.rows * (s.follow_up if s.flags[k] & PER_TIME else 1.0)
 
 

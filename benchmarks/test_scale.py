@@ -1,6 +1,7 @@
 """Start-up, the cost of a call, and how time and memory grow."""
 
 import os
+import signal
 import subprocess
 import sys
 import time
@@ -30,6 +31,18 @@ for _ in range(5):
     fc.MixtureCure().fit_by(table, "stratum", threads=1)
 print(time.perf_counter() - start)
 """
+LONG = """
+import signal, fastcure as fc, workloads
+signal.signal(signal.SIGINT, signal.default_int_handler)
+model = fc.MixtureCure("gengamma")
+model.fit_by(fc.LifeTable(workloads.strata(100)), "stratum")
+table = fc.LifeTable(workloads.strata(500_000))
+print(flush=True)
+try:
+    model.fit_by(table, "stratum")
+except KeyboardInterrupt:
+    print("stopped", flush=True)
+"""
 ENVIRONMENT = {**os.environ, "PYTHONPATH": os.pathsep.join(sys.path)}
 
 
@@ -49,6 +62,17 @@ def test_start_up(timed, scores, tmp_path):
     imports = np.median([process("import numba, pandas") for _ in range(9)])
     scores.note("first fit, warm cache", f"{warm:.2f} s, {warm / imports:.2f} imports of numba and pandas (at most 2)")
     scores.note("first fit, empty cache", f"{cold:.1f} s, {cold / imports:.1f} imports (at most 20)")
+
+
+def test_interrupt(scores):
+    options = {"stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL, "env": ENVIRONMENT}
+    with subprocess.Popen([sys.executable, "-c", LONG], **options) as worker:
+        worker.stdout.readline()
+        time.sleep(1.5)
+        start = time.perf_counter()
+        worker.send_signal(signal.SIGINT)
+        assert worker.stdout.readline() == b"stopped\n"
+        scores.note("Ctrl-C in a long batch", f"{time.perf_counter() - start:.3f} s (at most 1)")
 
 
 def test_array_calls(timed, scores):

@@ -1,6 +1,5 @@
 """The FILE argument and the options for reading it. `@reading_options` gives a command its `source`."""
 
-import keyword
 import os
 import re
 import warnings
@@ -16,7 +15,7 @@ import fastcure as fc
 from fastcure.cli.command import Option, bundle, tell, with_flags
 from fastcure.cli.values import names
 from fastcure.errors import DataError
-from fastcure.formulas.syntax import mentioned, plain_terms
+from fastcure.formulas.syntax import plain_terms
 
 if TYPE_CHECKING:
     from fastcure.data.base import SurvivalData
@@ -111,17 +110,15 @@ class Source:
 
 def variables(formula: str) -> list[str]:
     """The columns that a formula needs: not `np` in `np.log(age)`, nor `df` in `bs(age, df=3)`."""
-    if plain_terms(formula) is not None:
-        return mentioned(formula)
+    terms = plain_terms(formula)
+    if terms is not None:
+        return list(terms)
     from formulaic.transforms import TRANSFORMS
 
-    return [
-        name
-        for name in mentioned(formula)
-        if re.search(rf"(?<![\w.]){re.escape(name)}(?![\w.]|\s*=(?!=))", formula)
-        and not keyword.iskeyword(name)
-        and not (name in TRANSFORMS and name[0].isupper())
-    ]
+    from fastcure.formulas import parsing
+
+    # The file is not read yet, and may well have a column called `center` or `scale`.
+    return parsing.variables(formula, [name for name in TRANSFORMS if name.islower()])
 
 
 def read_rates(source: str) -> "RateTable":

@@ -10,6 +10,7 @@ import pandas as pd
 from fastcure.data.base import SurvivalData
 from fastcure.data.cohort import Cohort
 from fastcure.diagnostics.pairs import cure_columns, like, refit, usable
+from fastcure.distributed.data import PartitionedData, is_partitioned
 from fastcure.errors import DataError
 from fastcure.models.base import Model
 from fastcure.models.cox import CoxCure
@@ -47,6 +48,8 @@ def compare(
     there are rows for each profile of `newdata`.
     """
     critical_value(level)
+    if isinstance(data, PartitionedData) or is_partitioned(data):
+        raise DataError("`compare` needs the rows in one process. Gather them, or call `fit_by` for each latency.")
     models = _models([latencies] if isinstance(latencies, str | Model) else list(latencies), formulas)
     if isinstance(data, Cohort) and len({isinstance(model, CoxCure) for model in models.values()}) > 1:
         raise DataError(

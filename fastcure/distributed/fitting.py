@@ -19,7 +19,7 @@ from fastcure.distributed.survey import Survey, all_variables, check_learnable, 
 from fastcure.errors import DataError
 from fastcure.fitting.runner import progress_bar
 from fastcure.fitting.sample import Job, make_sample
-from fastcure.formulas.design import Settled
+from fastcure.formulas.design import Design
 from fastcure.results.estimates import Estimates, concatenate
 from fastcure.results.fits import Fits
 
@@ -40,7 +40,7 @@ class _Work(NamedTuple):
     strict: bool
     by: list[str]
     dtypes: dict[str, Any]
-    formulas: dict[str, str]
+    designs: dict[str, Design]
     job: Job
 
 
@@ -82,10 +82,9 @@ def fit_partitions(
     count = min(source.npartitions, max(4 * slots(executor, job.threads), -(-survey.rows // _ROWS)))
     shuffled = tagged.shuffle(_HASH, npartitions=count, shuffle_method="tasks")
 
-    settled: dict[str, str] = {part: Settled.of(survey.designs[formula]) for part, formula in formulas.items()}
     alone = job._replace(threads=1 if executor is None else threads or 1)
     fit = dask.delayed(
-        _Call(_fit, _Work(model, data.kind, data.roles, data.strict, by, survey.dtypes, settled, alone), names)
+        _Call(_fit, _Work(model, data.kind, data.roles, data.strict, by, survey.dtypes, survey.designs, alone), names)
     )
     pieces = run([fit(part) for part in shuffled.to_delayed()])
     return _assemble(model, data, survey, [piece for piece in pieces if piece is not None], job)
@@ -138,7 +137,7 @@ def _fit(frame: pd.DataFrame, work: _Work, names: dict[str, str]) -> tuple[pd.Da
     frame = frame.rename(columns={new: old for old, new in names.items()})
     data = work.kind(frame, **work.roles, strict=work.strict)  # type: ignore[call-arg]
     strata = stratify(data, work.by)
-    return strata.keys, work.model._estimate(make_sample(data, work.formulas, strata), work.job)
+    return strata.keys, work.model._estimate(make_sample(data, work.model._formulas(), strata, work.designs), work.job)
 
 
 def _assemble(

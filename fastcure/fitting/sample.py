@@ -123,13 +123,15 @@ class Sample:
         return (slice(first, last) for first, last in itertools.pairwise(edges))
 
 
-def make_sample(data: SurvivalData, formulas: Mapping[str, str], strata: Strata) -> Sample:
-    """Build the designs, and set aside the strata that have an impossible or incomplete row."""
+def make_sample(
+    data: SurvivalData, formulas: Mapping[str, str], strata: Strata, known: Mapping[str, Design] | None = None
+) -> Sample:
+    """Build the designs that are not `known` by formula, and set aside the strata that have an impossible or incomplete row."""
     designs, columns, faults = {}, {}, []
     learnt: dict[str, tuple[Design, Columns]] = {"1": (CONSTANT, [None])}
     for part, formula in formulas.items():
         if formula not in learnt:
-            design, matrix, broken = learn(formula, data.frame)
+            design, matrix, broken = learn(formula, data.frame, known[formula] if known else None)
             learnt[formula] = design, matrix
             faults += broken
         designs[part], columns[part] = learnt[formula]

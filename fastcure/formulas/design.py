@@ -51,22 +51,10 @@ class Design:
 CONSTANT = Design("1", (INTERCEPT,))
 
 
-class Settled(str):
-    """A formula whose design is already known, so that each part of a data set is expanded alike."""
-
-    design: Design
-
-    @classmethod
-    def of(cls, design: Design) -> "Settled":
-        formula = cls(design.formula)
-        formula.design = design
-        return formula
-
-
-def learn(formula: str, frame: pd.DataFrame) -> tuple[Design, Columns, Faults]:
-    """The design, its columns, and the rows that cannot be used."""
-    if isinstance(formula, Settled):
-        return _expand(formula.design, _encode_all(formula.design, frame), frame.index)
+def learn(formula: str, frame: pd.DataFrame, known: Design | None = None) -> tuple[Design, Columns, Faults]:
+    """The design, unless it is `known` from a larger data set, its columns, and the rows that cannot be used."""
+    if known:
+        return _expand(known, _encode_all(known, frame), frame.index)
     return _expand(*learn_variables(formula, frame), frame.index)
 
 

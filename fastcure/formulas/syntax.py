@@ -2,13 +2,11 @@
 
 import functools
 import re
-from collections.abc import Collection
 
 from fastcure import limits
 from fastcure.errors import DataError
 
 _NAME = r"[^\W\d]\w*"
-_TOKEN = re.compile(rf"""`([^`]*)`|\bQ\(\s*(?:"([^"]*)"|'([^']*)')|"[^"]*"|'[^']*'|(?<![\w.])({_NAME})\b(?!\s*\()""")
 _PLAIN_TERM = re.compile(rf"\s*(?:1|({_NAME}))\s*")
 _QUOTED = re.compile(r"""`[^`]*`|"[^"]*"|'[^']*'""")
 
@@ -63,9 +61,3 @@ def plain_terms(formula: str) -> tuple[str, ...] | None:
     if not all(matches):
         return None
     return tuple(dict.fromkeys(match[1] for match in matches if match and match[1]))
-
-
-def mentioned(formula: str, columns: Collection[str] | None = None) -> list[str]:
-    """The names that a formula uses as variables, among `columns` if they are given."""
-    names = (match[match.lastindex] for match in _TOKEN.finditer(formula) if match.lastindex)
-    return [name for name in dict.fromkeys(names) if columns is None or name in columns]

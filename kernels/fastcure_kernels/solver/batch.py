@@ -30,7 +30,7 @@ FREE_CURE = np.array([[0.0, np.nan]])
 _CONSTANTS = np.array([0.0, 1.0])
 _ZERO = _CONSTANTS.ctypes.data
 _BLANK = dict.fromkeys(FIELDS, 0)
-_BYTE = ctypes.c_char.from_buffer
+_BYTE: Any = ctypes.c_char.from_buffer
 _FanOut = ctypes.CFUNCTYPE(None, ctypes.c_int64, ctypes.c_int64, ctypes.c_void_p)
 
 

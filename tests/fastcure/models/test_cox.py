@@ -9,7 +9,7 @@ from examples import EXPORTS, export, people, tables
 
 
 def test_grouped_without_cure_is_a_complementary_log_log_glm(shared):
-    table, (stage, period, age) = export(shared, "breast_cause_specific")
+    table, (stage, _period, age) = export(shared, "breast_cause_specific")
     frame = table.frame
     fit = fc.CoxCure(cure=0, hazard=f"{stage} + {age}").fit(table)
     design = pd.concat([pd.get_dummies(frame[[stage, age]], drop_first=True), pd.get_dummies(frame["end"])], axis=1)

@@ -93,7 +93,7 @@ def test_no_real_stratum_fails(shared, name):
     table, by = export(shared, name)
     fits = fc.FlexibleCure().fit_by(table, by)
     assert not fits.table["status"].isin(["failed", "invalid"]).any()
-    key, fit = next(fits.items())
+    _key, fit = next(fits.items())
     assert fit.loglik == pytest.approx(fc.FlexibleCure().fit(fit.data).loglik)
 
 
@@ -102,5 +102,5 @@ def test_no_real_stratum_fails(shared, name):
     [{"knots": [1, 2]}, {"knots": [0, 1, 2]}, {"knots": [1, 3, 3]}, {"df": 1}, {"df": 500}, {"knots": range(1, 99)}],
 )
 def test_bad_knots(arguments):
-    with pytest.raises(fc.DataError, match="knots|df"):
+    with pytest.raises(fc.DataError, match=r"knots|df"):
         fc.FlexibleCure(**arguments)

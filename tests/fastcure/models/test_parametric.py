@@ -168,7 +168,7 @@ def test_bad_arguments(arguments, cause):
 
 def test_bad_calls():
     table = fc.LifeTable(tables())
-    with pytest.raises(TypeError, match="LifeTable or a fastcure.Cohort"):
+    with pytest.raises(TypeError, match=r"LifeTable or a fastcure\.Cohort"):
         fc.MixtureCure().fit(table.frame)
     with pytest.raises(ValueError, match="`method` must be one of newton,"):
         fc.NonMixtureCure().fit(table, "em")

@@ -24,6 +24,8 @@ def as_frame(data: Any) -> pd.DataFrame:
     """A pandas frame from a pandas, polars or Arrow one, or from a mapping of columns."""
     if isinstance(data, pd.DataFrame):
         return data
+    if isinstance(data, pd.Series):  # one row, such as `frame.iloc[0]`
+        data = data.to_dict()
     if isinstance(data, Mapping):
         scalars = all(np.ndim(value) == 0 for value in data.values())
         try:
@@ -182,6 +184,13 @@ class SurvivalData:
         other._invalid = None
         other._adopt(frame, {role: role for role in (*self._names, *added_roles)}, self._invalid is None)
         return other
+
+    def _current(self) -> Self:
+        """The data, checked again if anyone has had the chance to edit `frame`."""
+        if "frame" in self.__dict__:
+            checked = self._with_frame(self.frame)
+            self._arrays, self._invalid = checked._arrays, checked._invalid
+        return self
 
     @property
     def roles(self) -> tuple[str, ...]:

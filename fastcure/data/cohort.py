@@ -62,7 +62,7 @@ class Cohort(SurvivalData, Partitionable):
         """
         from fastcure.population.background import with_background
 
-        return with_background(self, rates, age, year, unit)
+        return with_background(self._current(), rates, age, year, unit)
 
     def life_table(
         self,
@@ -82,7 +82,7 @@ class Cohort(SurvivalData, Partitionable):
         """
         from fastcure.population.grouping import life_table
 
-        return life_table(self, breaks, by, rates, age, year, unit)
+        return life_table(self._current(), breaks, by, rates, age, year, unit)
 
     def kaplan_meier(self, by: str | Sequence[str] | None = None, level: float = 0.95) -> pd.DataFrame:
         """The Kaplan-Meier curve of each stratum, with a row for each time at which somebody leaves.
@@ -92,7 +92,7 @@ class Cohort(SurvivalData, Partitionable):
         """
         from fastcure.population.curves import kaplan_meier
 
-        return kaplan_meier(self, by, level)
+        return kaplan_meier(self._current(), by, level)
 
     def _rules(self) -> Iterator[Rule]:
         arrays = self._arrays

@@ -55,7 +55,7 @@ class LifeTable(SurvivalData, Partitionable):
         """
         from fastcure.population.curves import actuarial
 
-        return actuarial(self, by, level)
+        return actuarial(self._current(), by, level)
 
     def with_expected_raised(self) -> Self:
         """A new table in which `expected` is raised to a row's observed survival wherever that is higher.

@@ -57,9 +57,10 @@ def _resample(
             trials = np.maximum(np.rint(size), 1).astype(np.int64)
             risk = np.clip(deaths[rows] / np.where(size > 0, size, 1), 0, 1)
             new = rng.binomial(trials, risk, (count, len(size))) * (size / trials)
-        elif sampling_weights or (size % 1).any():
+        elif sampling_weights:
             new = rng.multinomial(len(size), np.full(len(size), 1 / len(size)), count) * size
         else:
-            new = rng.multinomial(int(size.sum()), size / size.sum(), count)
+            people = max(round(size.sum()), 1)
+            new = rng.multinomial(people, size / size.sum(), count) * (size.sum() / people)
         drawn[rows.start : rows.start + new.size] = new.ravel()
     return replace(sample, arrays={**sample.arrays, "weights" if sample.rows.individual else "deaths": drawn})

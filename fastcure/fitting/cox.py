@@ -65,4 +65,4 @@ def _check(sample: Sample, job: Job) -> None:
                 "of death. Fit it to a life table (`cohort.life_table`), or use FlexibleCure."
             )
     if job.variance != "observed":
-        raise ValueError("CoxCure on a cohort has only the observed information. For sampling weights, bootstrap.")
+        raise ValueError("CoxCure on a cohort has only the observed information, which counts weights as people.")

@@ -10,12 +10,18 @@ from fastcure.fitting.sample import Job, Sample
 from fastcure.formulas.design import Columns
 from fastcure.results import estimates as result
 from fastcure.results.estimates import Estimates
+from fastcure_kernels.families import FAMILIES
 from fastcure_kernels.likelihoods.compiled import Form
 from fastcure_kernels.solver import state
 from fastcure_kernels.solver.batch import FREE_CURE, Batch, Results
 from fastcure_kernels.solver.plan import Plan, Predictor, plan_for
 
 _STATUS = np.array(state.STATUS_OF_OUTCOME, np.int8)
+_SPIKE = "The latency closes in on one time of death, where the likelihood has no upper bound."
+_COLLINEAR = (
+    "Some terms are so nearly collinear that predictions have no standard errors. Centre the covariate, or use "
+    "poly(), bs() or fewer knots."
+)
 
 
 class Problem(NamedTuple):
@@ -97,9 +103,26 @@ def collect(
     extras = {"trace": traces} if traces.size else {}
     patients, deaths, follow_up = (summaries[:, j] for j in (state.PATIENTS, state.DEATH_COUNT, state.FOLLOW_UP))
     loglik = summaries[:, state.LOGLIK]
-    return Estimates(
+    estimates = Estimates(
         status, message, loglik, estimated, patients, deaths, follow_up, theta, covariance, aliased, constraints, extras
     )
+    if sample.rows.individual and problem.form.latency in FAMILIES and np.count_nonzero(outcomes):
+        scales = [j for j, (part, _) in enumerate(problem.names) if part == "scale"]
+        spikes = (fates[:, scales] == state.AT_LOWER).any(axis=1) & (outcomes == state.EDGE)
+        estimates = estimates.undetermined(spikes, _SPIKE)
+    return _note_collinear(problem, estimates) if plan.slots > 2 and len(problem.names) > 2 else estimates
+
+
+def _note_collinear(problem: Problem, estimates: Estimates) -> Estimates:
+    """Withhold the covariances where they are so near singular that rounding spoils the variance of a sum."""
+    shown = [j for j, (_, term) in enumerate(problem.names) if term]
+    suspect = estimates.status == result.CONVERGED
+    covariance = np.nan_to_num(estimates.covariance[np.ix_(suspect, shown, shown)])
+    se = np.sqrt(np.abs(covariance.diagonal(0, 1, 2)))
+    held, se = (se == 0)[:, None, :] * np.eye(len(shown)), np.where(se > 0, se, 1)
+    suspect[suspect] = np.linalg.eigvalsh(covariance / (se[:, :, None] * se[:, None, :]) + held)[:, 0] < 1e-14
+    estimates.covariance[suspect] *= np.where(np.eye(estimates.theta.shape[1]), 1, np.nan)
+    return estimates.noting(suspect, _COLLINEAR)
 
 
 def _settle_full_cure(problem: Problem, strata: np.ndarray, theta: np.ndarray, covariance: np.ndarray) -> None:

@@ -11,7 +11,7 @@ from fastcure.fitting.parametric import unit_coefficients
 from fastcure.fitting.sample import Job, Sample
 from fastcure.fitting.splines import basis, centiles, death_times, default_knots
 from fastcure.formulas.design import Columns
-from fastcure.results.estimates import BOUNDARY, CONVERGED, UNIDENTIFIED, Estimates
+from fastcure.results.estimates import BOUNDARY, CONVERGED, FAILED, Estimates
 from fastcure_kernels.families.family import Part
 from fastcure_kernels.likelihoods.compiled import Form
 from fastcure_kernels.likelihoods.curves import spline_moments
@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from fastcure.models.flexible import FlexibleCure
 
 _BEYOND = 1.05  # a last knot that must lie beyond the last death lies at least this many times later
+_HOPELESS = 1.5  # a log cumulative hazard that leaves about 1% alive
 _START_SLOPES = (0.8, 2.0)
 
 
@@ -69,11 +70,26 @@ def fit_flexible(model: "FlexibleCure", sample: Sample, job: Job) -> Estimates:
     estimates = solve(problem, sample, job, _starts(model, sample, job, knots["knots"], size))
     extras = {**knots, **{f"{name}_factor": _factor(functions, sample) for name, functions in levels[0].items()}}
     estimates = replace(estimates, extras=extras)
-    distinct = (np.diff(np.sort(knots["knots"], axis=1), axis=1) > 0).sum(axis=1) + 1
-    lacking = (distinct < 2 + model.plateau) & (estimates.deaths > 0)
-    estimates.message[lacking], estimates.covariance[lacking] = "", np.nan
-    estimates = estimates.noting(lacking, "There are too few distinct times of death for a spline.", UNIDENTIFIED)
-    return _note_negative_hazard(model, sample, estimates, slopes)
+    return _note_negative_hazard(model, sample, _note_undetermined(model, sample, estimates), slopes)
+
+
+def _note_undetermined(model: "FlexibleCure", sample: Sample, estimates: Estimates) -> Estimates:
+    distinct = (np.diff(np.sort(estimates.extras["knots"], axis=1), axis=1) > 0).sum(axis=1) + 1
+    failed = (estimates.status == FAILED) & (estimates.deaths > 0)
+    # With a knot at nearly every death, the likelihood of a cohort has no upper bound.
+    sparse = failed & (np.bincount(sample.stratum, sample.deaths > 0, len(sample)) <= estimates.theta.shape[1])
+    lacking = (distinct < 2 + model.plateau) & (estimates.deaths > 0) | sparse
+    estimates = estimates.undetermined(lacking, "There are too few distinct times of death for a spline.")
+    entry = sample.arrays.get("start", sample.arrays.get("entry"))
+    if entry is None:
+        return estimates
+    # Late entry shows only differences of the cumulative hazard, whose level may then run off.
+    late = np.bincount(sample.stratum, (entry == 0) & (sample.at_risk > 0), len(sample)) == 0
+    constant, theta = sample.columns["cure"], estimates.theta[sample.stratum]
+    level = sum(theta[:, j] * (1.0 if x is None else x) for j, x in enumerate(constant))
+    collapsed = np.bincount(sample.stratum, np.asarray(level) > _HOPELESS, len(sample)) > 0
+    cause = "Nobody is observed from time zero, and the spline cannot tell how many died before they could enter."
+    return estimates.undetermined(late & (collapsed | failed) & ~lacking, cause)
 
 
 def _knots(model: "FlexibleCure", sample: Sample, job: Job) -> dict[str, np.ndarray]:
@@ -86,7 +102,7 @@ def _knots(model: "FlexibleCure", sample: Sample, job: Job) -> dict[str, np.ndar
         if model.plateau and sample.rows.individual:
             # The hazard is zero at the last knot, so only a death that the population can explain may lie there.
             follow_up = np.zeros(len(sample))
-            np.maximum.at(follow_up, sample.stratum, sample.times)
+            np.maximum.at(follow_up, sample.stratum, sample.times * (sample.at_risk > 0))
             stuck = _unexplained(sample, knots[:, -1])
             knots[stuck, -1] = np.maximum(follow_up, _BEYOND * knots[:, -1])[stuck]
     else:

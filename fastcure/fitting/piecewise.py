@@ -12,7 +12,7 @@ from fastcure.fitting.engine import Problem, solve
 from fastcure.fitting.parametric import unit_coefficients
 from fastcure.fitting.sample import Job, Sample
 from fastcure.formulas.design import Columns
-from fastcure.results.estimates import BOUNDARY, UNIDENTIFIED, Estimates, concatenate
+from fastcure.results.estimates import UNIDENTIFIED, Estimates, concatenate
 from fastcure_kernels.families.family import Part
 from fastcure_kernels.likelihoods.compiled import Form
 from fastcure_kernels.solver import state
@@ -121,10 +121,7 @@ def undetermined(model: "CoxCure", job: Job, estimates: Estimates, strata: np.nd
     fitted = estimates.status <= UNIDENTIFIED
     if model.tail == "exponential" and model.cure.strip() == model.hazard.strip() == "1":
         strata, cause = fitted, "The exponential tail lets the baseline stand in for any cure fraction"
-    strata = strata & fitted
-    estimates.covariance[strata] = np.nan
-    estimates.message[strata & (estimates.status >= BOUNDARY)] = ""
-    return estimates.noting(strata, f"{cause}, so the cure fraction is undetermined.", UNIDENTIFIED)
+    return estimates.undetermined(strata & fitted, f"{cause}, so the cure fraction is undetermined.")
 
 
 def _starts(problem: Problem, sample: Sample, survival: np.ndarray, shown: int) -> np.ndarray:

@@ -42,6 +42,8 @@ class Profiler:
             method="newton", variance="observed", previous=previous, cures=np.minimum(cures, 1 - 1e-12)
         )
         loglik = fitted.model._estimate(self.sample.select(strata), job).loglik
+        if not fitted._relative:
+            loglik = np.where(cures < 1, loglik, np.nan)
         return np.where(previous.status >= NO_EVENTS, np.nan, np.where(np.isnan(loglik), -np.inf, loglik))
 
 

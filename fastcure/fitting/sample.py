@@ -126,7 +126,7 @@ class Sample:
 def make_sample(
     data: SurvivalData, formulas: Mapping[str, str], strata: Strata, known: Mapping[str, Design] | None = None
 ) -> Sample:
-    """Build the designs that are not `known` by formula, and set aside the strata that have an impossible or incomplete row."""
+    """Build the designs, unless they are `known`, and set aside the strata with an impossible or incomplete row."""
     designs, columns, faults = {}, {}, []
     learnt: dict[str, tuple[Design, Columns]] = {"1": (CONSTANT, [None])}
     for part, formula in formulas.items():

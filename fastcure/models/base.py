@@ -82,6 +82,7 @@ class Model:
         if not isinstance(data, SurvivalData):
             hint = " fastcure.read opens a file, and `fit_by` a Parquet folder." * isinstance(data, str | PathLike)
             raise TypeError(f"fit a fastcure.LifeTable or a fastcure.Cohort, not a {type(data).__name__}.{hint}")
+        data._current()
         return self._options(method, variance, threads)
 
     def _options(self, method: str, variance: str, threads: int | None) -> Job:

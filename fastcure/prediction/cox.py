@@ -133,5 +133,6 @@ class BreslowCurves(_Proportional):
         time, place = centre._inverse(target)
         early, late = (centre._inverse(target * np.exp(k * self._WINDOW))[0] for k in (-1, 1))
         slope = np.log(np.fmax(late, time) / early) / (self._WINDOW * (2 - np.isnan(late)))
+        slope = np.where(slope > 0, slope, np.nan)  # within one long step, there is no telling
         shortfall = -log_level / (self._ratio * pick(self._cumulative, place))
-        return time * (shortfall * pick(centre._cumulative, place) / target) ** slope
+        return time if self is centre else time * (shortfall * pick(centre._cumulative, place) / target) ** slope

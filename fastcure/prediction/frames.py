@@ -22,6 +22,8 @@ def predict(query: Query, newdata: Any) -> pd.DataFrame:
     if query.what != "cure" or kind == "bootstrap":
         _refuse_profile(query)
         return _tidy(query, profiles, [query.summarise(stack, query.scale) for _, stack in query.stacks(profiles)])
+    if kind == "profile" and fitted._job.variance == "sandwich":
+        raise DataError("a profile likelihood counts weights as people. With a sandwich, use delta or bootstrap.")
     intervals = []
     for block in profiles.blocks(1):
         query.curves(block.estimates, block.estimates.theta, block)
@@ -45,6 +47,7 @@ def contrast(query: Query, newdata: Any, reference: Any, kind: str) -> pd.DataFr
         raise DataError(f"`reference` has {len(changes)} rows. Give one, or one for each of the profiles.")
     if set(changes.columns) & set(query.fitted._keys.columns):
         raise DataError("a contrast is between profiles within a stratum, so `reference` cannot name a key.")
+    require_columns(profiles.frame, changes.columns, "`reference` to change")
     rows = np.arange(len(profiles.frame)) % len(changes)
     baseline = Profiles(
         query.fitted, profiles.frame.assign(**{name: changes[name].array.take(rows) for name in changes})
@@ -67,8 +70,10 @@ def standardize(query: Query, population: Any, weights: Any) -> pd.DataFrame:
             raise DataError("a life table's rows are not people. Give a `population`, with `weights`.")
         weights = fitted._sample_of().at_risk
     shares = _shares(frame, weights)
+    if query.options["rates"] is None:
+        frame, shares = _distinct(query, frame, shares)
     if not query.quantity.additive:
-        return _marginal(query, frame, shares)
+        return _marginal(query, frame, shares / shares.sum())
     profiles = Profiles(fitted, frame)
     totals, mass = None, np.zeros(len(fitted._estimates))
     for block, stack in query.stacks(profiles):
@@ -82,21 +87,23 @@ def standardize(query: Query, population: Any, weights: Any) -> pd.DataFrame:
     return _tidy(query, None, [query.summarise(stack, query.scale)])
 
 
+def _distinct(query: Query, frame: pd.DataFrame, shares: np.ndarray) -> tuple[pd.DataFrame, np.ndarray]:
+    """One row for each profile that has any weight, with its total."""
+    require_columns(frame, query.fitted._variables, "the model")
+    names = list(dict.fromkeys([*query.fitted._variables, *(name for name in query.fitted._keys if name in frame)]))
+    group = np.zeros(len(frame), np.int64)
+    if names:
+        group = frame.groupby(names, observed=True, dropna=False, sort=False).ngroup().to_numpy()
+    totals, first = np.bincount(group, shares), np.unique(group, return_index=True)[1]
+    return frame.take(first[totals > 0]), totals[totals > 0]
+
+
 def _marginal(query: Query, frame: pd.DataFrame, shares: np.ndarray) -> pd.DataFrame:
     """A quantity of the population's own curve, such as its hazard, which is no mean of its people's."""
     fitted = query.fitted
     if set(frame.columns) & set(fitted._keys.columns):
         raise DataError(f"standardised {query.what} needs one `population` for all strata, without their keys.")
-    variables = fitted._variables
-    require_columns(frame, variables, "the model")
-    group = (
-        frame.groupby(variables, observed=True, dropna=False).ngroup().to_numpy()
-        if variables
-        else 0 * shares.astype(int)
-    )
-    weights, first = np.bincount(group, shares) / shares.sum(), np.unique(group, return_index=True)[1]
-    profiles = Profiles(fitted, frame.take(first[weights > 0]))
-    stacks = query.stacks(profiles, lambda curves: Marginal(curves, weights[weights > 0]))
+    stacks = query.stacks(Profiles(fitted, frame), lambda curves: Marginal(curves, shares))
     return _tidy(query, None, [query.summarise(stack, query.scale) for _, stack in stacks])
 
 
@@ -134,6 +141,10 @@ def _shares(frame: pd.DataFrame, weights: Any) -> np.ndarray:
     if isinstance(weights, str):
         require_columns(frame, [weights], "`weights`")
         weights = frame[weights]
+    if isinstance(weights, pd.Series) and not weights.index.equals(frame.index):
+        if weights.index.has_duplicates or not frame.index.isin(weights.index).all():
+            raise DataError("`weights` is a Series whose index is not the population's. Give a column or an array.")
+        weights = weights.reindex(frame.index)
     shares = np.ones(len(frame)) if weights is None else np.asarray(weights, dtype=np.float64)
     if shares.shape != (len(frame),) or not (np.isfinite(shares).all() and (shares >= 0).all() and shares.sum() > 0):
         raise DataError("`weights` must be one number for each row, none negative or missing and not all 0.")

@@ -20,7 +20,7 @@ class Interval(NamedTuple):
 
 def critical_value(level: float) -> float:
     """The normal quantile of a two-sided interval."""
-    if not 0 < level < 1:
+    if not (isinstance(level, float | np.floating) and 0 < level < 1):
         raise DataError(f"`level` must be between 0 and 1, such as 0.95, not {level!r}.")
     return NormalDist().inv_cdf(0.5 + level / 2)
 

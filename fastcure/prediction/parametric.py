@@ -45,6 +45,7 @@ class ParametricCurves(Curves):
         log_survival, log_hazard, log_uncured, log_uncured_hazard = apply(
             curve_loop(self._form), self._predictors, [np.log(times)], 4
         )
+        log_survival[log_survival < -1e130] = log_uncured[log_uncured < -1e130] = -np.inf  # the kernels stop there
         return Point(log_survival, np.exp(log_hazard), log_uncured, np.exp(log_uncured_hazard))
 
     def quantile(self, log_level: np.ndarray) -> np.ndarray:

@@ -31,7 +31,11 @@ def distinct_profiles(frame: pd.DataFrame) -> pd.DataFrame:
 def usual_profiles(frame: pd.DataFrame) -> pd.DataFrame | None:
     """The distinct profiles in order, unless there are too many to be meant."""
     found = distinct_profiles(frame)
-    return found.sort_values(list(found), ignore_index=True) if len(found) <= MOST_DEFAULT_PROFILES else None
+    if len(found) > MOST_DEFAULT_PROFILES:
+        return None
+    # By rank, as the levels were sorted: a column may mix text with numbers.
+    ranks = [pd.factorize(found[name], sort=True)[0] for name in reversed(found.columns)]
+    return found.take(np.lexsort(ranks) if ranks else [0]).reset_index(drop=True)
 
 
 class Fitted:

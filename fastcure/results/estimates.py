@@ -66,15 +66,24 @@ class Estimates:
             covariance[held[:, :, None] | held[:, None, :]] = np.nan
         return theta, covariance
 
-    def noting(self, strata: np.ndarray, notes: str | Sequence[str], status: int | None = None) -> "Estimates":
-        """Add to the messages of some strata, given as a mask, and perhaps change their status."""
+    def undetermined(self, strata: np.ndarray, cause: str) -> "Estimates":
+        """Make some strata, given as a mask, `unidentified` for this cause."""
         if not strata.any():
             return self
-        message, statuses = self.message.copy(), self.status.copy()
+        return replace(
+            self,
+            status=np.where(strata, UNIDENTIFIED, self.status).astype(self.status.dtype),
+            message=np.where(strata, cause, self.message),
+            covariance=np.where(strata[:, None, None], np.nan, self.covariance),
+        )
+
+    def noting(self, strata: np.ndarray, notes: str | Sequence[str]) -> "Estimates":
+        """Add to the messages of some strata, given as a mask."""
+        if not strata.any():
+            return self
+        message = self.message.copy()
         message[strata] = np.where(message[strata] == "", "", message[strata] + " ") + np.array(notes, dtype=object)
-        if status is not None:
-            statuses[strata] = status
-        return replace(self, message=message, status=statuses)
+        return replace(self, message=message)
 
 
 def concatenate(pieces: Sequence[Estimates]) -> Estimates:

@@ -29,7 +29,10 @@ def lr_test(null: Fitted, alternative: Fitted) -> pd.Series | pd.DataFrame:
     relative = {fit._relative for fit in (null, alternative)}
     if len(relative) > 1 or not all(np.allclose(getattr(small, x)[both], getattr(large, x)[both]) for x in counts):
         raise DataError("the two fits must be of the same data.")
+    if "sandwich" in (null._job.variance, alternative._job.variance):
+        raise DataError("a likelihood ratio counts weights as people. With a sandwich, use Wald limits.")
     on_edge = _on_edge(null, alternative)
+    _require_nested_terms(null, alternative)
     statistic, df = 2 * (large.loglik - small.loglik), large.estimated - small.estimated
     nested = (df > 0) & (statistic > -1e-3)
     if both.any() and not nested[both].any():
@@ -47,6 +50,39 @@ def lr_test(null: Fitted, alternative: Fitted) -> pd.Series | pd.DataFrame:
     }
     frame = with_labels(null._keys, columns)
     return frame if null._batch else frame.iloc[0].rename(None)
+
+
+def _require_nested_terms(null: Fitted, alternative: Fitted) -> None:
+    """Raise unless the alternative's terms, link, tail and knots can reproduce the null's."""
+    for part, design in null._designs.items():
+        other = alternative._designs.get(part)
+        if other is not None and set(design.names) <= set(other.names):
+            continue
+        if other is None or not _spans(alternative, null, part):
+            raise DataError(f"the first fit is not nested in the second, whose {part} lacks {design.formula!r}.")
+    varies = "cure" in null._designs and not null._designs["cure"].constant
+    for name in ("tail", *["link"] * varies):
+        if getattr(null.model, name, None) != getattr(alternative.model, name, None):
+            raise DataError(f"the first fit is not nested in the second, which has another {name}.")
+    for name in null._estimates.extras.keys() & {"knots", "varying"}:
+        few, many = null._estimates.extras[name], alternative._estimates.extras[name]
+        kept = np.isclose(few[:, :, None], many[:, None, :]).any(axis=2) | np.isnan(few)
+        if not kept.all():
+            raise DataError("the first fit is not nested in the second, which lacks some of its knots.")
+
+
+def _spans(larger: Fitted, smaller: Fitted, part: str) -> bool:
+    """Whether one design's columns are combinations of the other's, as `age` is of `bs(age, df=3)`."""
+    matrices = []
+    for fit in (larger, smaller):
+        sample = fit._sample_of("telling whether two different formulas are nested")
+        ones = np.ones(len(sample.times))
+        matrix = np.column_stack([ones if x is None else x for x in sample.columns[part]])[np.sort(sample.positions)]
+        matrices.append(matrix / np.maximum(np.linalg.norm(matrix, axis=0), 1e-300))
+    wide, narrow = matrices
+    if len(wide) != len(narrow):
+        return False
+    return bool(np.linalg.norm(narrow - wide @ np.linalg.lstsq(wide, narrow, rcond=None)[0]) < 1e-7)
 
 
 def _on_edge(null: Fitted, alternative: Fitted) -> bool:

@@ -23,5 +23,5 @@ GOMPERTZ = Family(
         "disease, so the share that survives it exceeds the cure fraction.",
     ),
     nests={"exponential": "inside"},
-    searches=2,
+    searches=6,  # its own plateau can stand in for the cure
 )

@@ -24,7 +24,14 @@ WEIBULL_MIXTURE = Family(
     "weibull_mixture",
     (LOCATION, SCALE, _LOCATION2, _SCALE2, _MIX),
     weibull_mixture,
-    lambda m, s, log_s: [(m + 1.2 * s, log_s + 0.2, m - 1.2 * s, log_s, -0.8)],
+    lambda m, s, log_s: [
+        (m + 1.2 * s, log_s + 0.2, m - 1.2 * s, log_s, -0.8),
+        (m + 4.0 * s, log_s - 0.5, m + 0.2 * s, log_s + 0.3, 1.5),
+        (m + 0.3 * s, log_s + 0.3, m + 3.0 * s, -2.0, -2.0),
+        (m + 0.7 * s, log_s + 0.6, m + 0.3 * s, log_s - 0.8, -1.2),
+        (m + 0.5 * s, log_s + 0.5, m + 1.6 * s, -2.0, -2.2),
+    ],
+    searches=8,
     builds_on_them=True,
     contains={
         "weibull": lambda mu, log_sigma: [

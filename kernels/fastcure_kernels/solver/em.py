@@ -86,6 +86,9 @@ def _squarem(s: State, cycles: int) -> float:
             _copy(s, s.theta, twice)
             reach *= 0.4
 
+        if loglik < s.trace[s.trace_length - 1]:  # only rounding is left
+            _copy(s, s.theta, start)
+            break
         idle = idle + 1 if loglik - s.trace[s.trace_length - 1] < tolerance(s, loglik) else 0
         s.trace[s.trace_length] = loglik
         s.trace_length += 1

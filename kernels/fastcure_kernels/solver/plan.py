@@ -62,7 +62,7 @@ class Plan:
         summed = slots == 0 and all(predictor.columns for predictor in predictors[1:])
         self.width = ENTERING + 1 if em else TAIL + 1 if form.latency == "piecewise" else rows.width
         self.working_columns = self.width + EXPECTATION_COUNT * em
-        guesses, self.usual_guesses = _guesses(form)
+        guesses, self.usual_guesses = _guesses(form, rows)
         self.searches = FAMILIES[form.latency].searches if guesses else 0
 
         self.arrays = {
@@ -108,7 +108,7 @@ def _flags(predictor: Predictor) -> int:
     return flags | state.HARD * (part.hard and predictor.columns > 0)
 
 
-def _guesses(form: Form) -> tuple[list[list[float]], int]:
+def _guesses(form: Form, rows: Rows) -> tuple[list[list[float]], int]:
     """The rows of `State.guesses`, and how many of them are enough where the excess mortality is clear."""
     if form.latency not in FAMILIES:
         return [], 0
@@ -118,7 +118,9 @@ def _guesses(form: Form) -> tuple[list[list[float]], int]:
     variants = np.stack([origin, *slopes], axis=-1).reshape(len(origin), -1).tolist()
     cure = list(LINKS[form.link].guess) if form.structure else []
     usual = [(_FIRST, variant) for variant in variants]
-    usual[family.searches : family.searches] = [(recipe, variants[0]) for recipe in _RIDGE_ENDS]
-    peaks = [(recipe, variants[0]) for recipe in _PEAKS]
+    usual[1:1] = [(recipe, variants[0]) for recipe in _RIDGE_ENDS]
+    usual += [(_RIDGE_ENDS[0], variant) for variant in variants[1:2]]
+    # A spike on an exact time of death has an infinite likelihood, and is no estimate.
+    peaks = [(recipe, variants[0]) for recipe in _PEAKS if recipe[2] or not rows.individual]
     peaks += [(recipe, variant) for variant in variants[1:] for recipe in (_RIDGE_ENDS[1], *_PEAKS[:2])]
     return [[*recipe, *cure, *variant] for recipe, variant in usual + peaks], len(usual)

@@ -190,3 +190,39 @@ def test_tiny_strata_never_fail(model):
         found = model.fit_by(data, "stratum").table
         assert not found["status"].isin(["failed", "invalid"]).any()
         assert found.loc[found["status"] == "converged", ["loglik", "cure", "cure_se"]].notna().all(axis=None)
+
+
+def test_a_spike_on_one_time_of_death_is_no_estimate():
+    fit = fc.MixtureCure().fit(fc.Cohort({"time": [2, 2, 2, 5, 6, 7], "event": [1, 1, 1, 0, 0, 0]}))
+    assert fit.status == "unidentified"
+
+
+def test_a_spline_that_runs_off_before_the_first_entry():
+    frame = people(40_000).assign(entry=np.random.default_rng(0).uniform(0.5, 2, 40_000), k=np.arange(40_000) % 40)
+    table = fc.FlexibleCure().fit_by(fc.Cohort(frame.query("time > entry"), entry="entry"), "k").table
+    collapsed = table[table["cure"] < 0.01]
+    assert len(collapsed) > 0
+    assert (collapsed["status"] == "unidentified").all()
+    assert (table["status"] == "converged").any()
+
+
+@pytest.mark.parametrize("model", [fc.MixtureCure, fc.CoxCure])
+def test_raw_powers_of_a_year_never_give_wrong_standard_errors(model):
+    cohort = fc.Cohort(people(1500).assign(year=lambda f: 1990 + f.index % 20))
+    terms, profile = ["year", "I(year**2)", "I(year**3)"], {"year": 1995}
+    for degree, known in ((2, True), (3, False)):
+        raw, sound = (model(cure=f).fit(cohort) for f in (" + ".join(terms[:degree]), f"poly(year, {degree})"))
+        found, expected = (fit.predict("cure", profile).iloc[0] for fit in (raw, sound))
+        assert found["estimate"] == pytest.approx(expected["estimate"], abs=1e-6)
+        assert found["se"] == pytest.approx(expected["se"] if known else np.nan, rel=1e-3, nan_ok=True)
+        assert ("collinear" in raw.message) != known
+
+
+def test_edits_to_the_frame_are_checked_and_used():
+    frame, model = people(), fc.MixtureCure(cure="treated")
+    cohort = fc.Cohort(frame)
+    cohort.frame["time"] *= 12
+    assert model.fit(cohort).loglik == model.fit(fc.Cohort(frame.assign(time=frame["time"] * 12))).loglik
+    cohort.frame.loc[3, "time"] = -1
+    with pytest.raises(fc.DataError, match="row 3"):
+        model.fit(cohort)

@@ -145,3 +145,26 @@ def test_what_a_likelihood_ratio_cannot_test(null, alternative, cause):
         fc.lr_test(null.fit(COHORT), alternative.fit(COHORT))
     with pytest.raises(fc.DataError, match="same data"):
         fc.lr_test(null.fit(COHORT), alternative.fit(fc.Cohort(people(500))))
+
+
+def test_a_likelihood_ratio_checks_that_the_terms_are_nested():
+    linear, curved = (fc.MixtureCure(cure=formula).fit(COHORT) for formula in ("age", "bs(age, df=3)"))
+    assert fc.lr_test(linear, curved)["df"] == 2
+    with pytest.raises(fc.DataError, match="lacks 'age'"):
+        fc.lr_test(linear, fc.MixtureCure(cure="treated", location="treated").fit(COHORT))
+
+
+def test_likelihood_methods_refuse_sampling_weights():
+    fit = fc.MixtureCure().fit(COHORT, variance="sandwich")
+    with pytest.raises(fc.DataError, match="counts weights as people"):
+        fit.predict("cure", interval="profile")
+    with pytest.raises(fc.DataError, match="counts weights as people"):
+        fc.lr_test(fc.MixtureCure(cure=0).fit(COHORT), fit)
+
+
+def test_slips_in_a_contrast_or_in_weights_are_not_silent():
+    fit = fc.MixtureCure(cure="treated").fit(COHORT)
+    with pytest.raises(fc.DataError, match="no column 'Treated'"):
+        fit.contrast("cure", {"treated": 1}, {"Treated": 0})
+    found = fit.standardize("cure", {"treated": [0, 1]}, weights=pd.Series({1: 1.0, 0: 0.0}))
+    assert found["estimate"][0] == pytest.approx(fit.predict("cure", {"treated": 1})["estimate"][0])

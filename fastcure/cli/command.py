@@ -71,7 +71,9 @@ class Command(click.Command):
             ctx.exit(CLOSED_PIPE)
         except OSError as error:
             _discard_output()
-            _refuse(f"{error.filename or 'cannot write the output'}: {error.strerror or error}.")
+            _refuse(
+                f"{error.filename or 'cannot write the output'}: {error.strerror}." if error.strerror else str(error)
+            )
         except ValueError as error:
             _refuse(str(error))
         except MemoryError:

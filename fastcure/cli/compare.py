@@ -49,7 +49,7 @@ def compare(
     """
     from fastcure.diagnostics.families import LATENCIES
 
-    check_outputs(source.path, wanted.path, tables=(output,))
+    check_outputs(*source.files, wanted.path, tables=(output,))
     if len(set(latencies)) < len(latencies):
         raise DataError("`latencies` has a name twice, which would double its weight.")
     models = _models(latencies or LATENCIES, recipe.options)

@@ -52,7 +52,7 @@ def crosscheck(
     exported = (
         () if folder is None or not os.path.isdir(os.path.expanduser(folder)) else (f"{folder}/{n}" for n in FILES)
     )
-    check_outputs(source.path, tables=(output,), files=(saved, *exported))
+    check_outputs(*source.files, tables=(output,), files=(saved, *exported))
 
     fit = recipe.fit(source)
     if folder is not None:

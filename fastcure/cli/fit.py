@@ -26,7 +26,7 @@ def fit(source: Source, recipe: Recipe, output: str | None, params: str | None, 
       fastcure fit patients.csv --cure "stage + sex" --location stage --save colon.fit
       fastcure fit patients.csv --model flexible --covariates stage --params -
     """
-    check_outputs(source.path, tables=(output, params), files=(save,))
+    check_outputs(*source.files, tables=(output, params), files=(save,))
     fits = recipe.fit_by(source)
     if save is not None:
         (fits if recipe.by else fits[()]).save(save)

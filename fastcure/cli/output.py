@@ -31,7 +31,9 @@ level_option = click.option(
 )
 
 
-def check_outputs(*inputs: str | None, tables: tuple[str | None, ...] = (), files: tuple[str | None, ...] = ()) -> None:
+def check_outputs(
+    *inputs: str | Path | None, tables: tuple[str | None, ...] = (), files: tuple[str | None, ...] = ()
+) -> None:
     """Refuse, before long work, a path that cannot be written or would replace an input."""
     from fastcure.files.writer import check_output
 
@@ -40,6 +42,8 @@ def check_outputs(*inputs: str | None, tables: tuple[str | None, ...] = (), file
     for table in tables:
         if table is not None:
             check_output(table)
+    given = click.get_current_context().params
+    inputs += (given.get("rates"), given.get("background_rates"))
     taken = {os.path.realpath(os.path.expanduser(path)): "an input" for path in inputs if path is not None}
     for path in (*tables, *files):
         if path is None:

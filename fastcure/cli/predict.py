@@ -52,7 +52,7 @@ def predict(
     from fastcure.prediction.quantities import QUANTITIES
 
     choose("what", what, QUANTITIES)
-    check_outputs(source.path, wanted.path, tables=(output,))
+    check_outputs(*source.files, wanted.path, tables=(output,))
     options = {name: value for name, value in {**options, "interval": limits}.items() if value is not None}
     people = None
     if "rates" in options:

@@ -36,7 +36,7 @@ def report(source: Source, recipe: Recipe, wanted: Wanted, output: str | None, t
 
     name = Path(source.path).name
     output = f"{Path(name).stem}.html" if output is None else output
-    check_outputs(source.path, wanted.path, files=(output,))
+    check_outputs(*source.files, wanted.path, files=(output,))
     if Path(output).suffix.lower() not in (".html", ".htm"):
         raise DataError(f"the report is a web page, so the name {output} must end with .html.")
     fitted = recipe.fit_or_load(source)

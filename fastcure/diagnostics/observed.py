@@ -12,6 +12,7 @@ from fastcure.data.strata import key_names, stratify
 from fastcure.diagnostics.residuals import intervals
 from fastcure.errors import DataError
 from fastcure.fitting.sample import Sample
+from fastcure.population.curves import actuarial, kaplan_meier
 from fastcure.prediction.frames import with_labels
 from fastcure.prediction.rows import at_rows
 from fastcure.results.base import Fitted
@@ -49,10 +50,10 @@ def _life_table(fitted: Fitted, sample: Sample, table: LifeTable, level: float) 
     """The fitted curve is the actuarial curve of the fitted deaths, so that both pool their rows alike."""
     twin = copy.copy(table)
     twin._arrays = {**table._arrays, "deaths": intervals(fitted, sample)["fitted_deaths"]}
-    seen, kind = table.survival("group", level), "relative" if table.relative else "observed"
+    seen, kind = actuarial(table, "group", level), "relative" if table.relative else "observed"
     names = {"time": "end", "observed": kind, "lower": f"{kind}_lower", "upper": f"{kind}_upper"}
     columns = {ours: seen[theirs].to_numpy() for ours, theirs in names.items()}
-    return seen["group"].to_numpy(), {**columns, "fitted": twin.survival("group")[kind].to_numpy()}
+    return seen["group"].to_numpy(), {**columns, "fitted": actuarial(twin, "group", level)[kind].to_numpy()}
 
 
 def _cohort(fitted: Fitted, sample: Sample, cohort: Cohort, codes: np.ndarray, level: float) -> Compared:
@@ -62,7 +63,7 @@ def _cohort(fitted: Fitted, sample: Sample, cohort: Cohort, codes: np.ndarray, l
             "observed relative survival needs population mortality all through the follow-up, and `background` has "
             "it at one time only. Fit `cohort.life_table(breaks, by, rates)`, or use `goodness_of_fit`."
         )
-    seen, count = cohort.kaplan_meier("group", level), codes.max() + 1
+    seen, count = kaplan_meier(cohort, "group", level), codes.max() + 1
     first, last = np.full(count, np.inf), np.zeros(count)
     np.minimum.at(first, codes, sample.arrays.get("entry", 0.0))
     np.maximum.at(last, codes, sample.times)

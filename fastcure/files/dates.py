@@ -60,6 +60,8 @@ def in_years(durations: pd.Series) -> pd.Series:
 
 def _differences(origin: pd.Series, others: dict[str, pd.Series], reading: Reading) -> dict[str, pd.Series]:
     zero = as_numbers(origin, "origin", reading)
+    if 180_000 < zero.median() < 220_000 and (zero.dropna() % 100).between(1, 12).all():
+        raise _fault(origin, origin.dropna().iloc[0], "a year and a month. Give dates with a day, or a time.")
     if 5_000 < zero.median() < 60_000:
         per_unit, unit = _DAYS_A_YEAR, "years, taking these numbers for counts of days, as in a spreadsheet"
     else:

@@ -139,3 +139,18 @@ def check_not_cumulative(frame: pd.DataFrame, roles: dict[str, str], reading: Re
             f"Column {roles['expected']!r} falls as cumulative expected survival does, but was read as each "
             "interval's own. If it is cumulative, name it as `expected_cumulative`."
         )
+
+
+def check_absent_roles(frame: pd.DataFrame, roles: dict[str, str], reading: Reading) -> None:
+    """Warn where a table without `lost` or `expected` seems to have it under a name that is not known."""
+    start, end, alive, deaths = (frame[role].to_numpy(float) for role in ("start", "end", "alive", "deaths"))
+    follows = np.flatnonzero(start[1:] == end[:-1])
+    gone = alive[follows] - deaths[follows] - alive[follows + 1]
+    others = frame.drop(columns=[role for role in roles if role in frame]).select_dtypes("number")
+    for name, column in others.items():
+        values = column.to_numpy(float, na_value=np.nan)
+        if "lost" not in roles and (gone > 0).any() and np.allclose(values[follows], gone):
+            reading.doubt(f"Column {name!r} counts those who left alive, but was not used. If so, name it as `lost`.")
+        shares = ((values > 0.5) & (values <= 1)).mean() > 0.8 or ((values > 50) & (values <= 100)).mean() > 0.8
+        if "expected" not in roles and "exp" in key(str(name)) and shares:
+            reading.doubt(f"Column {name!r} was not used. If it is expected survival, name it as `expected`.")

@@ -10,6 +10,7 @@ from fastcure.files.cells import MISSING, as_numbers, plain
 from fastcure.files.dates import holds_dates, in_years, years_since
 from fastcure.files.names import key, usual_origin
 from fastcure.files.options import Reading, listed
+from fastcure.files.text import counted
 
 _EVENT = {"1", "true", "t", "yes", "y", "dead", "died", "death", "deceased", "event"}
 _CENSORED = {"0", "false", "f", "no", "n", "alive", "living", "censored"}
@@ -86,6 +87,14 @@ def events(column: pd.Series, event_value: Any, strict: bool, reading: Reading) 
         others = listed(value for code, value in values.items() if code not in marks) or "no value"
         reading.notes.append(f"In column {column.name!r}, an event is {died}, and censoring is {others}.")
     return np.array([*(code in marks if code in values else np.nan for code in codes), np.nan])[which]
+
+
+def check_times(times: pd.Series, name: str, reading: Reading) -> None:
+    """Warn of a code for an unknown time, such as SEER's 9999, far above all the others."""
+    longest = times.max()
+    if longest in (999, 9999, 99999) and times[times < longest].max() < longest / 2:
+        count = counted(int((times == longest).sum()), "row")
+        reading.doubt(f"Column {name!r} is {longest:g} in {count}, which was read as a time. Does it mean unknown?")
 
 
 def check_background(frame: pd.DataFrame, reading: Reading) -> None:

@@ -106,6 +106,7 @@ def read(
         frame = _complete(frame, roles, using, drop_missing, strict, reading)
         optional = {role: roles.get(role) for role in ("entry", "upper", "background", "weights")}
         data = Cohort(frame, roles["time"], roles["event"], **optional, strict=strict)
+        patients.check_times(data.frame["time"], roles["time"], reading)
         if "background" in roles:
             patients.check_background(data.frame[[role for role in roles if role != "origin"]], reading)
     else:
@@ -113,6 +114,7 @@ def read(
         frame = _complete(frame, roles, using, drop_missing, strict, reading)
         required = {role: roles[role] for role in ("start", "end", "alive", "deaths")}
         data = LifeTable(frame, **required, lost=roles.get("lost"), expected=roles.get("expected"), strict=strict)
+        grouped.check_absent_roles(data.frame, roles, reading)
     return with_notes(data, reading.notes, reading.left_out)
 
 

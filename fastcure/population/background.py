@@ -42,8 +42,7 @@ def match(
     if too_long or ages[row] + follow_up[row] > _OLDEST:
         message = (
             f"{cohort._where(row)}: with column {cohort._names['time']!r} in {unit}, this person is followed "
-            f"to age {number(ages[row] + follow_up[row])}. If time is in another unit, say so, as in "
-            "unit='days'."
+            f"to age {number(ages[row] + follow_up[row])}. If time is in months or days, say so with `unit`."
         )
         if too_long:
             raise DataError(message)

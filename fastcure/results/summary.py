@@ -56,14 +56,18 @@ def summarise(fit: "Fit", level: float) -> Summary:
     estimates, z = fit._estimates, critical_value(level)
     lines = [repr(fit.model), f"Status: {fit.status}. {fit.message}".strip()]
     if np.isfinite(estimates.patients[0]):
-        kind = "Relative survival: " if fit._relative else "Cause-specific survival: "
+        kind = "Relative survival: " if fit._relative else "No population mortality: "
         lines.append(
             f"{kind}{estimates.patients[0]:,.10g} patients, {estimates.deaths[0]:,.10g} deaths, "
             f"follow-up to {estimates.follow_up[0]:.4g}"
         )
+    if fit.data is not None:
+        optional = ("background", "entry", "upper", "weights", "expected", "lost")
+        idle = [name for name in optional if name in fit.data.frame and name not in (*fit.data.roles, *fit._variables)]
+        lines += [f"The column {name!r} was not given its role, and is not used." for name in idle]
     table = fit.params.to_frame().assign(se=np.sqrt(np.diag(fit.cov))).reset_index()
     table["lower"], table["upper"] = (table["estimate"] + sign * z * table["se"] for sign in (-1, 1))
-    table["p"] = [math.erfc(abs(score) / math.sqrt(2)) for score in table["estimate"] / table["se"]]
+    table["p_value"] = [math.erfc(abs(score) / math.sqrt(2)) for score in table["estimate"] / table["se"]]
     effects, tables = _effects(fit, table), {}
     if estimates.status[0] < NO_EVENTS:
         lines.append(f"Log-likelihood {fit.loglik:.3f}, AIC {fit.aic:.3f}, BIC {fit.bic:.3f}")
@@ -96,8 +100,8 @@ def _effects(fit: "Fit", table: pd.DataFrame) -> pd.DataFrame:
     cure_sign = LINKS[getattr(fit.model, "link", fit.model._interval_link)].sign
     questions = {
         "cure": ("cure", cure_sign, "higher", "lower"),
-        "location": ("time to death", 1, "longer", "shorter"),
-        "hazard": ("time to death", -1, "longer", "shorter"),
+        "location": ("timing", 1, "longer", "shorter"),
+        "hazard": ("timing", -1, "longer", "shorter"),
         "scale": ("spread", 1, "wider", "narrower"),
     }
     answers: dict[str, dict[str, str]] = {}
@@ -107,13 +111,13 @@ def _effects(fit: "Fit", table: pd.DataFrame) -> pd.DataFrame:
             direction = sign * ((lower > 0) - (upper < 0))
             answers.setdefault(term, {})[question] = more if direction > 0 else less if direction else "unclear"
     rows = [{"term": term, **found, "reading": _reading(found)} for term, found in answers.items()]
-    frame = pd.DataFrame(rows, columns=["term", "cure", "time to death", "spread", "reading"])
+    frame = pd.DataFrame(rows, columns=["term", "cure", "timing", "spread", "reading"])
     return frame.dropna(axis=1, how="all").fillna("not modelled") if rows else frame
 
 
 def _reading(found: dict[str, str]) -> str:
     cure = {"higher": "curative", "lower": "fewer are cured"}.get(found.get("cure", ""))
-    timing = {"longer": "delays death", "shorter": "hastens death"}.get(found.get("time to death", ""))
+    timing = {"longer": "delays death", "shorter": "hastens death"}.get(found.get("timing", ""))
     if cure:
         return f"{cure}, and {timing}" if timing else cure
     if timing:

@@ -43,10 +43,7 @@ def missing_packages(names: Iterable[str]) -> RUnavailable:
     """The error that says how to install these R packages."""
     names = list(names)
     quoted = ", ".join(f'"{name}"' for name in names)
-    return RUnavailable(
-        f"R lacks {' and '.join(names)}. Install with: "
-        f"Rscript -e 'install.packages(c({quoted}), repos = \"https://cloud.r-project.org\")'"
-    )
+    return RUnavailable(f"R lacks {' and '.join(names)}. In R, run: install.packages(c({quoted}))")
 
 
 def _to_r(r: Any, value: Any) -> Any:
@@ -78,7 +75,7 @@ def _import_rpy2() -> Any:
     if program is None and (home or os.name != "nt"):  # on Windows, rpy2 also looks in the registry
         raise RUnavailable(
             f"R was not found {'in R_HOME, ' + home if home else 'on the PATH'}. Install it with "
-            "`sudo apt-get install r-base` or `brew install r`, or from https://cran.r-project.org, "
+            "`sudo apt-get install r-base` or `brew install r`, "
             "or set R_HOME to its folder."
         )
     try:

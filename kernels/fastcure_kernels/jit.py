@@ -47,7 +47,10 @@ def cache_folder() -> Path:
 @functools.cache
 def _announce() -> None:
     if not os.environ.get("FASTCURE_QUIET"):
-        print("fastcure: compiling for this machine; the result is kept for later runs.", file=sys.stderr)
+        print(
+            "fastcure: compiling for this machine. Later runs load the result, if the cache can be written.",
+            file=sys.stderr,
+        )
 
 
 class _DiskCache(NullCache):

@@ -114,3 +114,9 @@ def test_only_a_terminal_gets_a_shortened_table(capsys, monkeypatch):
     out, err = capsys.readouterr()
     assert "site 29" in out and "site 30" not in out and out.count("[1]") == 3 and "[1] At an edge." in out
     assert "70 more rows, loglik" in err
+
+
+def test_a_rate_table_is_an_input_too(command):
+    Path("rates.csv").write_text("age,rate\n0,0.01\n")
+    assert "it is an input" in command("fit patients.csv --background-rates rates.csv --output rates.csv", 2).stderr
+    assert Path("rates.csv").read_text() == "age,rate\n0,0.01\n"

@@ -169,3 +169,22 @@ def test_missing_values_are_an_error_or_are_counted():
     assert (cohort.frame["time"].tolist(), cohort.rows_left_out) == ([1, 4], 2)
     assert "1 in 'time', 1 in 'age'" in cohort.notes[-1]
     assert len(fc.read(frame, strict=False)) == 4
+
+
+@pytest.mark.parametrize(
+    ("text", "doubt"),
+    [
+        ("start,end,alive,deaths,gone\n0,1,100,10,5\n1,2,85,5,3\n2,3,77,2,1\n", "name it as `lost`"),
+        ("start,end,alive,deaths,p_exp\n0,1,100,10,0.98\n1,2,90,5,0.97\n", "name it as `expected`"),
+        ("time,event\n12,1\n9999,0\n40,0\n", "mean unknown"),
+    ],
+)
+def test_a_likely_slip_gets_a_warning(tmp_path, recwarn, text, doubt):
+    (tmp_path / "data.csv").write_text(text)
+    fc.read(tmp_path / "data.csv")
+    assert [doubt in str(warning.message) for warning in recwarn] == [True]
+
+
+def test_a_year_and_month_is_not_subtracted_as_a_number():
+    with pytest.raises(fc.DataError, match="a year and a month"):
+        fc.read({"dx": [200211, 200101], "exit": [200302, 200512], "event": [1, 0]})

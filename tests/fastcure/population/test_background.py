@@ -80,7 +80,7 @@ def test_impossible_rows_stay_impossible(rates):
         ({"age": ["60", "75+"]}, r"row 1.*'age' is '75\+'"),
         ({"age": [60, 999]}, "row 1.*'age' is 999"),
         ({"year": [2000, 95]}, "row 1.*'year' is 95.*calendar year"),
-        ({"time": [30, 900]}, "row 1.*'time' in years.*unit="),
+        ({"time": [30, 900]}, "row 1.*'time' in years.*`unit`"),
     ],
 )
 def test_bad_people(rates, columns, message):

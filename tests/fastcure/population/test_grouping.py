@@ -80,7 +80,7 @@ def test_days_give_the_same_table_as_years(uneven_cells, people):
     cohort = fc.Cohort(people.assign(time=people["time"] * 365.25))
     days = cohort.life_table(breaks * 365.25, rates=rates, unit="days").frame
     assert_allclose(days.loc[:, "alive":], years.loc[:, "alive":], rtol=1e-12)
-    with pytest.raises(fc.DataError, match="unit="):
+    with pytest.raises(fc.DataError, match="`unit`"):
         cohort.life_table(breaks * 365.25, rates=rates)
 
 

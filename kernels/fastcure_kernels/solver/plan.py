@@ -121,6 +121,8 @@ def _guesses(form: Form, rows: Rows) -> tuple[list[list[float]], int]:
     usual[1:1] = [(recipe, variants[0]) for recipe in _RIDGE_ENDS]
     usual += [(_RIDGE_ENDS[0], variant) for variant in variants[1:2]]
     # A spike on an exact time of death has an infinite likelihood, and is no estimate.
-    peaks = [(recipe, variants[0]) for recipe in _PEAKS if recipe[2] or not rows.individual]
+    # A family that is checked against simpler ones leaves their peaks to them, since they are cheaper.
+    spikes = not rows.individual and not family.contains
+    peaks = [(recipe, variants[0]) for recipe in _PEAKS if recipe[2] or spikes]
     peaks += [(recipe, variant) for variant in variants[1:] for recipe in (_RIDGE_ENDS[1], *_PEAKS[:2])]
     return [[*recipe, *cure, *variant] for recipe, variant in usual + peaks], len(usual)

@@ -27,7 +27,7 @@ from fastcure_kernels.solver.state import (
 _SHARP = 0.01  # a maximum is sharp if its standardised variances are below this times the signal
 _CLEAR = 10.0  # standard deviations of excess deaths, above which noise seldom makes further peaks
 _TRADE_OFF = 10.0  # a variance inflation factor
-_FIRST_STEPS, _MORE_STEPS = 30, 1500
+_FIRST_STEPS, _MORE_STEPS = 20, 1500
 
 
 @inner

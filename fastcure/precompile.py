@@ -1,18 +1,22 @@
 """Compiling ahead of time, for containers and shared installations."""
 
 import functools
+import os
 import subprocess
 import sys
+import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 from fastcure.errors import choose
 from fastcure_kernels.families import FAMILIES
+from fastcure_kernels.jit import cache_folder
 from fastcure_kernels.likelihoods import compiled
 from fastcure_kernels.likelihoods.compiled import Form
 from fastcure_kernels.likelihoods.layout import Rows
 from fastcure_kernels.likelihoods.links import LINKS
+from fastcure_kernels.threads import available_threads, run_all
 
 _ALL_ROWS = (Rows(), *(Rows(True, entry, upper) for entry in (False, True) for upper in (False, True)))
 
@@ -22,12 +26,7 @@ def warmup(latencies: Sequence[str] | None = None) -> Path:
 
     The work is shared between processes. Set FASTCURE_CACHE_DIR to choose the folder.
     """
-    import os
-    import tempfile
-
     from fastcure.fitting.runner import progress_bar
-    from fastcure_kernels.jit import cache_folder
-    from fastcure_kernels.threads import available_threads, run_all
 
     names = list(FAMILIES) if latencies is None else [latencies] if isinstance(latencies, str) else list(latencies)
     for name in names:

@@ -96,3 +96,22 @@ def test_an_interrupt_stops_a_batch():
     with pytest.raises(KeyboardInterrupt):
         fits.model._estimate(fits._sample, fits._job._replace(progress=interrupt))
     assert sum(heard) < 2000
+
+
+def test_after_warmup_nothing_is_left_to_compile(tmp_path):
+    finish(start("import fastcure as fc; fc.warmup(['exponential'])", tmp_path))
+    program = """
+import fastcure as fc
+from examples import people, tables
+frame = people().assign(entry=0.0, sex="male", year=2000)
+cohort, rates = fc.Cohort(frame), fc.RateTable.united_states()
+late, table = fc.Cohort(frame, entry="entry").with_background(rates), cohort.life_table(range(9), "treated", rates)
+for data in (late, table):
+    for cure in ("1", "treated", 0, 0.3):
+        fc.MixtureCure("exponential", cure, link="probit").fit(data, "em", variance="outer").predict("uncured_mean")
+        fc.NonMixtureCure("exponential", cure).fit_by(data, "treated").table
+    fc.FlexibleCure().fit(data)
+for data in (cohort, table):
+    fc.CoxCure("treated").fit(data).profile([0.3])
+"""
+    assert finish(start(program, tmp_path))[1] == 0

@@ -9,7 +9,8 @@ import shutil
 import subprocess
 import threading
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from functools import cache
 from importlib import import_module, metadata, resources
 from typing import Any
@@ -56,10 +57,22 @@ def _to_r(r: Any, value: Any) -> Any:
     return r.FloatSexpVector(np.asarray(value, np.float64).ravel().tolist())
 
 
+@contextmanager
+def _own_library_path() -> Iterator[None]:
+    """Undo rpy2's change to LD_LIBRARY_PATH, which can make child processes load another Python's library."""
+    before = os.environ.get("LD_LIBRARY_PATH")
+    try:
+        yield
+    finally:
+        os.environ.pop("LD_LIBRARY_PATH", None)
+        if before is not None:
+            os.environ["LD_LIBRARY_PATH"] = before
+
+
 @cache
 def _start() -> tuple[Any, Any]:
-    r = _import_rpy2()
-    with warnings.catch_warnings():
+    with _own_library_path(), warnings.catch_warnings():
+        r = _import_rpy2()
         warnings.filterwarnings("ignore", "Environment variable")  # rpy2 reports each one that R sets
         r.initr()
     base = r.baseenv

@@ -62,7 +62,7 @@ def compare(
 
 def _models(latencies: tuple[str, ...], options: dict[str, Any]) -> dict[str, Any]:
     """Each name's model, with those of the options that it has a use for."""
-    from fastcure.diagnostics.families import with_latency
+    from fastcure.fitting.parametric import with_latency
 
     models, unused = {}, set(options) - {"by", "threads"}
     for name in latencies:

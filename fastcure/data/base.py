@@ -1,7 +1,7 @@
 """What life tables and cohorts share: roles, validation and the wording of errors."""
 
 import copy
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from functools import cached_property
 from typing import Any, NamedTuple, Self
 
@@ -50,6 +50,17 @@ def require_columns(frame: pd.DataFrame, names: Any, purpose: str) -> None:
             raise DataError(f"there is no column {name!r} for {purpose}. The columns are: {known}.")
 
 
+def default_names(roles: Mapping[str, str], columns: Collection[str]) -> dict[str, str]:
+    """The renaming that puts each role's column under its default name, and moves any namesake aside."""
+    renames = {name: role for role, name in roles.items() if name != role}
+    for role in roles:
+        if role in columns and role not in roles.values():
+            renames[role] = f"{role}_original"
+            while renames[role] in columns:
+                renames[role] += "_"
+    return renames
+
+
 def number(value: float) -> str:
     """A number as a message shows it."""
     return f"{value:.10g}"
@@ -82,13 +93,7 @@ class SurvivalData:
         if len(frame) == 0:
             raise DataError("the data have no rows.")
 
-        renames = {name: role for role, name in self._names.items() if name != role}
-        for role in self._names:
-            if role in columns and role not in used:
-                spare = f"{role}_original"
-                while spare in columns:
-                    spare += "_"
-                renames[role] = spare
+        renames = default_names(self._names, columns)
         self.__dict__.pop("frame", None)
         self._given = frame.copy(deep=not _COPY_ON_WRITE)
         self._renamed = [renames.get(name, name) for name in columns] if renames else None

@@ -1,7 +1,6 @@
 """Latency families side by side."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,22 +11,15 @@ from fastcure.data.cohort import Cohort
 from fastcure.diagnostics.pairs import cure_columns, like, refit, usable
 from fastcure.distributed.data import PartitionedData, is_partitioned
 from fastcure.errors import DataError
+from fastcure.fitting.parametric import with_latency
 from fastcure.models.base import Model
 from fastcure.models.cox import CoxCure
-from fastcure.models.parametric import MixtureCure, ParametricCure
+from fastcure.models.parametric import MixtureCure
 from fastcure.prediction.frames import labelled
 from fastcure.prediction.intervals import critical_value
 from fastcure.prediction.profiles import Profiles
-from fastcure_kernels.families import FAMILIES
 
 LATENCIES = ("lognormal", "loglogistic", "weibull", "gengamma")
-
-
-def with_latency(model: ParametricCure, latency: str) -> ParametricCure:
-    """The same structure and formulas with another latency, less any formula that it has no use for."""
-    replace(model, latency=latency, scale="1", shape="1")  # checks the name
-    used = {part.formula or part.name for part in FAMILIES[latency].parts}
-    return replace(model, latency=latency, **dict.fromkeys({"scale", "shape"} - used, "1"))
 
 
 def compare(

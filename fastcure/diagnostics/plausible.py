@@ -10,10 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastcure.diagnostics.families import LATENCIES, with_latency
+from fastcure.diagnostics.families import LATENCIES
 from fastcure.diagnostics.pairs import like, refit
 from fastcure.diagnostics.residuals import misfit
-from fastcure.fitting.profile import Profiler
+from fastcure.fitting.parametric import with_latency
+from fastcure.fitting.profile import Closeness, Profiler
 from fastcure.models.cox import CoxCure
 from fastcure.models.flexible import FlexibleCure
 from fastcure.models.parametric import MixtureCure, NonMixtureCure, ParametricCure
@@ -23,7 +24,7 @@ from fastcure.results.estimates import NO_EVENTS
 
 SUPPORT, RIVAL_SUPPORT = 3.84, 2.0
 LARGER_SUPPORT = 1.0  # for a rival with more parameters, which can be within 2 without fitting any better
-_MOST_STEPS, _CLOSE_ROOT, _CLOSE_CURE = 30, 0.01, 2e-4
+_ROUGH = Closeness(30, 0.01, 2e-4)
 
 
 class Plausible(NamedTuple):
@@ -85,8 +86,10 @@ def plausible_range(each: Sequence[Profiles], cures: np.ndarray, errors: np.ndar
             profiler = Profiler(one.fitted, row)
             for edge, widen in enumerate((np.fmin, np.fmax)):
                 at = np.flatnonzero(pairs & (limits[edge] != edge))
-                start = cures[at, family], errors[at, family], np.sqrt(allowed[at, family])
-                limits[edge, at] = widen(limits[edge, at], _crossing(profiler, strata[at], edge, *start))
+                cure, root = cures[at, family], np.sqrt(allowed[at, family])
+                guess = cure + (2 * edge - 1) * (root * errors[at, family])
+                crossed = profiler.crossing(strata[at], edge, cure, guess, root, _ROUGH)
+                limits[edge, at] = widen(limits[edge, at], crossed)
     return Plausible(limits[0], limits[1], best, dispersion, p_value)
 
 
@@ -97,31 +100,3 @@ def _design_effect(fitted: Fitted) -> np.ndarray:
         return np.ones(len(sample))
     weights = sample.at_risk[sample.positions]
     return np.bincount(sample.stratum, weights**2, len(sample)) / np.bincount(sample.stratum, weights, len(sample))
-
-
-def _crossing(
-    profiler: Profiler, strata: np.ndarray, edge: int, cure: np.ndarray, se: np.ndarray, root: np.ndarray
-) -> np.ndarray:
-    """Between each cure and the edge, where the root of the deviance reaches `root`: the Illinois method."""
-    if not len(strata):
-        return cure
-    best = profiler.fitted._estimates.loglik[strata]
-
-    def excess(active: np.ndarray, cures: np.ndarray) -> np.ndarray:
-        return np.sqrt(2 * np.maximum(best[active] - profiler.loglik(strata[active], cures), 0)) - root[active]
-
-    result, side = np.full(len(cure), float(edge)), np.zeros(len(cure))
-    ends, gaps = np.stack([cure, result]), np.stack([-root, excess(np.arange(len(cure)), result)])
-    active = np.flatnonzero(gaps[1] > 0)
-    for step in range(_MOST_STEPS):
-        if not active.size:
-            break
-        (a, b), (fa, fb) = ends[:, active], gaps[:, active]
-        trial = a + (2 * edge - 1) * (root * se)[active] if step == 0 else a + (b - a) * fa / (fa - fb)
-        trial = result[active] = np.where((trial - a) * (b - trial) > 0, trial, (a + b) / 2)
-        found = excess(active, trial)
-        moved = (found >= 0).astype(np.int64)
-        gaps[1 - moved, active] *= np.where(side[active] == moved + 1, 0.5, 1)
-        ends[moved, active], gaps[moved, active], side[active] = trial, found, moved + 1
-        active = active[(abs(found) > _CLOSE_ROOT) & (abs(ends[1] - ends[0])[active] > _CLOSE_CURE)]
-    return result

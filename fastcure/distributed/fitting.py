@@ -11,7 +11,7 @@ import dask
 import numpy as np
 import pandas as pd
 
-from fastcure.data.base import SurvivalData, require_columns
+from fastcure.data.base import SurvivalData, default_names, require_columns
 from fastcure.data.strata import key_names, stratify
 from fastcure.distributed.data import PartitionedData, reading
 from fastcure.distributed.schedule import compute, slots
@@ -95,12 +95,7 @@ def _default_names(data: PartitionedData) -> dict[str, str]:
     given = {role: name for role, name in data.roles.items() if name is not None}
     if len(set(given.values())) < len(given):
         raise DataError(f"a column is given two roles: {given}. Give each role a column of its own.")
-    names = {name: role for role, name in given.items() if name != role}
-    for role in given.keys() & set(data.partitions.columns) - set(given.values()):
-        names[role] = f"{role}_original"
-        while names[role] in data.partitions.columns:
-            names[role] += "_"
-    return names
+    return default_names(given, data.partitions.columns)
 
 
 class _Call:

@@ -23,6 +23,13 @@ _MANY_DEATHS = 2000
 _VANISHED = 3.0  # log(-log c) beyond this is a cure below 1e-8
 
 
+def with_latency(model: "ParametricCure", latency: str) -> "ParametricCure":
+    """The same structure and formulas with another latency, less any formula that it has no use for."""
+    replace(model, latency=latency, scale="1", shape="1")  # checks the name
+    used = {part.formula or part.name for part in FAMILIES[latency].parts}
+    return replace(model, latency=latency, **dict.fromkeys({"scale", "shape"} - used, "1"))
+
+
 def parametric_problem(model: "ParametricCure", sample: Sample, job: Job) -> Problem:
     """The model's predictors on this sample."""
     form, fixed = Form(model.latency), FREE_CURE
@@ -107,9 +114,7 @@ def _from_contained(model: "ParametricCure", sample: Sample, job: Job) -> tuple[
     """Starts made from the fits of the families that this one contains, and the best of their log-likelihoods."""
     starts, logliks = [], []
     for name in FAMILIES[model.latency].contains:
-        unused = {"location", "scale", "shape"} - {part.name for part in FAMILIES[name].parts}
-        simpler = replace(model, latency=name, **dict.fromkeys(unused, "1"))
-        estimates = fit_parametric(simpler, sample, Job(threads=job.threads))
+        estimates = fit_parametric(with_latency(model, name), sample, Job(threads=job.threads))
         starts.append(_translate(model.latency, name, sample, estimates.theta))
         logliks.append(estimates.loglik)
     return np.concatenate(starts, axis=1), np.fmax.reduce(logliks)

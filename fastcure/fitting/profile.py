@@ -1,7 +1,7 @@
 """The profile likelihood of the cure fraction, and the intervals that it gives."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,7 +17,16 @@ from fastcure.results.estimates import NO_EVENTS
 if TYPE_CHECKING:
     from fastcure.results.base import Fitted
 
-_MOST_STEPS = 60
+
+class Closeness(NamedTuple):
+    """A search for a limit stops after so many steps, or this near in the root of the deviance or in the cure."""
+
+    steps: int
+    root: float
+    cure: float
+
+
+_EXACT = Closeness(60, 1e-6, 1e-9)
 
 
 class Profiler:
@@ -45,6 +54,33 @@ class Profiler:
         if not fitted._relative:
             loglik = np.where(cures < 1, loglik, np.nan)
         return np.where(previous.status >= NO_EVENTS, np.nan, np.where(np.isnan(loglik), -np.inf, loglik))
+
+    def crossing(
+        self, strata: np.ndarray, edge: int, cure: np.ndarray, guess: np.ndarray, root: np.ndarray, close: Closeness
+    ) -> np.ndarray:
+        """Between each cure and the edge, where the root of the deviance reaches `root`: the Illinois method."""
+        if not len(strata):
+            return cure
+        best = self.fitted._estimates.loglik[strata]
+
+        def excess(active: np.ndarray, cures: np.ndarray) -> np.ndarray:
+            return np.sqrt(2 * np.maximum(best[active] - self.loglik(strata[active], cures), 0)) - root[active]
+
+        result, side = np.full(len(cure), float(edge)), np.zeros(len(cure))
+        ends, gaps = np.stack([cure, result]), np.stack([-root, excess(np.arange(len(cure)), result)])
+        active = np.flatnonzero(gaps[1] > 0)
+        for step in range(close.steps):
+            if not active.size:
+                break
+            (a, b), (fa, fb) = ends[:, active], gaps[:, active]
+            trial = guess[active] if step == 0 else a + (b - a) * fa / (fa - fb)
+            trial = result[active] = np.where((trial - a) * (b - trial) > 0, trial, (a + b) / 2)
+            found = excess(active, trial)
+            moved = (found >= 0).astype(np.int64)
+            gaps[1 - moved, active] *= np.where(side[active] == moved + 1, 0.5, 1)
+            ends[moved, active], gaps[moved, active], side[active] = trial, found, moved + 1
+            active = active[(abs(found) > close.root) & (abs(ends[1] - ends[0])[active] > close.cure)]
+        return result
 
 
 def _require_cure(fitted: "Fitted") -> None:
@@ -85,34 +121,6 @@ def profile_interval(fitted: "Fitted", block: Block, delta: Interval, level: flo
             profiler = Profiler(fitted, row)
             for edge, guesses in enumerate((delta.lower, delta.upper)):
                 cure, guess = delta.estimate.ravel()[pairs], guesses.ravel()[pairs]
-                limits[edge, pairs] = _crossing(profiler, strata[pairs], cure, guess, edge, critical_value(level))
+                root = np.full(pairs.size, critical_value(level))
+                limits[edge, pairs] = profiler.crossing(strata[pairs], edge, cure, guess, root, _EXACT)
     return delta._replace(lower=limits[0].reshape(shape), upper=limits[1].reshape(shape))
-
-
-def _crossing(
-    profiler: Profiler, strata: np.ndarray, cure: np.ndarray, guess: np.ndarray, edge: int, z: float
-) -> np.ndarray:
-    """Between the estimate and the edge, where the root of the deviance is `z`: the Illinois method."""
-    best = profiler.fitted._estimates.loglik[strata]
-
-    def excess(active: np.ndarray, cures: np.ndarray) -> np.ndarray:
-        return np.sqrt(2 * np.maximum(best[active] - profiler.loglik(strata[active], cures), 0)) - z
-
-    inner, outer = cure.copy(), np.full(len(cure), float(edge))
-    inner_excess, outer_excess = np.full(len(cure), -z), excess(np.arange(len(cure)), outer)
-    result, side = outer.copy(), np.zeros(len(cure))
-    active = np.flatnonzero(outer_excess > 0)
-    for step in range(_MOST_STEPS):
-        if not active.size:
-            break
-        a, b, fa, fb = inner[active], outer[active], inner_excess[active], outer_excess[active]
-        trial = guess[active] if step == 0 else a + (b - a) * fa / (fa - fb)
-        trial = result[active] = np.where((trial - a) * (b - trial) > 0, trial, 0.5 * (a + b))
-        found = excess(active, trial)
-        inside = found < 0
-        again = np.where(side[active] == np.where(inside, -1, 1), 0.5, 1)
-        inner[active], inner_excess[active] = np.where(inside, trial, a), np.where(inside, found, fa * again)
-        outer[active], outer_excess[active] = np.where(inside, b, trial), np.where(inside, fb * again, found)
-        side[active] = np.where(inside, -1, 1)
-        active = active[(abs(found) > 1e-6) & (abs(b - a) > 1e-9)]
-    return result

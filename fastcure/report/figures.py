@@ -10,8 +10,9 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from fastcure import plots
-from fastcure.diagnostics.families import LATENCIES, with_latency
+from fastcure.diagnostics.families import LATENCIES
 from fastcure.errors import DataError
+from fastcure.fitting.parametric import with_latency
 from fastcure.models.parametric import ParametricCure
 from fastcure.plots import strata
 from fastcure.plots.canvas import describe, tidy
